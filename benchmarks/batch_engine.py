@@ -15,14 +15,14 @@ import mujoco
 import numpy as np
 from mujoco import rollout
 
-from ite_core.gait import CONTROL_PERIOD_S, TRIPOD, angle_table, slot_at
+from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD, angle_table, slot_at
 from ite_core.map_elites.build import build
-from ite_core.map_elites.hexapod import hexapod_problem
 from ite_core.repertoire import Repertoire
 from ite_core.robot.links import BASE_LINK
 from ite_core.robot.urdf import to_urdf
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.legged.gait_problem import hexapod_problem
 
 MUJOCO_STEP_S = 0.01
 BUILD_EVALUATIONS = 250_000

@@ -13,11 +13,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ite_core import MapSearch, Repertoire
-from ite_core.map_elites.hexapod import hexapod_problem
-from ite_core.policy.search import PolicySearch
-from ite_core.search.squared_exponential import SquaredExponential
+from ite_core.gp.squared_exponential import SquaredExponential
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
+from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.slopes.contextual_search import PolicySearch
 
 REPERTOIRES, GAITS, SLOPES = 15, 13_000, 25
 

@@ -18,7 +18,7 @@ from ite_adaptation_node.monitor import SAMPLE_S, TRIAL_STRIDES
 from ite_adaptation_node.senses import Senses
 from ite_adaptation_node.settings import Settings
 from ite_adaptation_node.track import Track
-from ite_core.detection import WINDOW_S, Change, SpeedWatch
+from ite_core.adapt.detection import WINDOW_S, Change, SpeedWatch
 
 PIECE_S = 10.0
 WALK_S = 300.0  # The detector starts afresh this often, since its first seconds are the riskiest.

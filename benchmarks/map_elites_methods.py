@@ -20,8 +20,8 @@ from ribs.emitters import EvolutionStrategyEmitter, GaussianEmitter, IsoLineEmit
 from ribs.schedulers import Scheduler
 
 from ite_core.map_elites.build import build, qd_score
-from ite_core.map_elites.hexapod import hexapod_problem
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.legged.gait_problem import hexapod_problem
 
 PROBLEM = hexapod_problem(Scenario())
 BATCH = 400

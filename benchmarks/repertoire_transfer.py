@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 from scipy.stats import spearmanr
 
-from ite_core.gait import LEGS, LEVELS, TRIPOD
-from ite_core.map_elites.hexapod import IDLE_DUTY
+from ite_core.control.oscillator import LEGS, LEVELS, TRIPOD
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.sim.engines import Outcomes, evaluate
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.legged.gait_problem import IDLE_DUTY
 
 
 def in_pybullet(pool: Executor, gaits: np.ndarray, *damages: str) -> Outcomes:

@@ -19,7 +19,7 @@ from typing import Any
 import dynamixel_sdk as sdk
 import numpy as np
 
-from ite_core.gait import CONTROL_PERIOD_S, TRIPOD
+from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD
 from ite_core.robot.description import load_robot
 from ite_hexapod_driver.driver import Driver
 from ite_hexapod_driver.pacing import PacedLoop

@@ -19,7 +19,7 @@ from servo_bus import MODELS, ROBOT, SILENT, virtual_servos
 
 from ite_bringup.domain import PrivateDomain
 from ite_bringup.process import end_process, start_process
-from ite_core.gait import CONTROL_PERIOD_S, TRIPOD, mirror
+from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD, mirror
 from ite_hexapod_driver.driver import State
 from ite_hexapod_driver.node import DriverNode
 from ite_sim_bridge.virtual_bus.bench import Bench

@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from ite_bringup.stack import Stack
-from ite_core.gait import CONTROL_PERIOD_S, TRIPOD, angles_at
+from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD, angles_at
 from ite_core.robot.description import load_robot
 from ite_core.sim.bullet import STEP_S, BulletRobot
 from ite_ros_support.conversions import to_seconds

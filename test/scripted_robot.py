@@ -15,7 +15,7 @@ from ite_adaptation_node.senses import DriverReport, OdometryReport
 from ite_adaptation_node.settings import Settings
 from ite_adaptation_node.supervisor import Supervisor
 from ite_adaptation_node.track import Pose
-from ite_core.gait import STAND, TRIPOD
+from ite_core.control.oscillator import STAND, TRIPOD
 from ite_core.repertoire import Repertoire
 
 TICK_S = 0.06

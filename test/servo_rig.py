@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from ite_core.gait import CONTROL_PERIOD_S
+from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.robot.description import JOINT_NAMES, load_robot
 from ite_hexapod_driver.driver import Driver, State
 from ite_hexapod_driver.servo import Health

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ite_core.trial_log import read_log
+from ite_core.adapt.trial_log import read_log
 
 DEMO = [str(Path(sys.executable).with_name("ite")), "stack", "demo"]
 

@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from ite_bringup.stack import Stack
-from ite_core.trial_log import read_log
+from ite_core.adapt.trial_log import read_log
 from ite_ros_support.conversions import from_pose, to_seconds
 from ite_ros_support.qos import LATCHED
 from scripted_robot import endless_repertoire

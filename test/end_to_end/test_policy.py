@@ -6,7 +6,7 @@ from ros_helpers import Probe  # isort: skip  (skips this module without ROS)
 from ite_msgs.msg import ServoHealth
 
 from ite_bringup.stack import Stack
-from ite_core.policy.policy import Policy
+from ite_core.tasks.slopes.policy import Policy
 from scripted_robot import endless_repertoire
 
 

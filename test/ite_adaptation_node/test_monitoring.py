@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ite_adaptation_node.codes import Code, State
-from ite_core.gait import TRIPOD
-from ite_core.trial_log import read_log
+from ite_core.adapt.trial_log import read_log
+from ite_core.control.oscillator import TRIPOD
 from scripted_robot import TRIPOD_M_S, toy_speed
 
 

@@ -11,9 +11,9 @@ import yaml
 from ite_adaptation_node.codes import Code, State
 from ite_adaptation_node.memory import Store
 from ite_adaptation_node.settings import Settings
+from ite_core.adapt.trial_log import read_log
+from ite_core.control.oscillator import TRIPOD
 from ite_core.errors import IteError
-from ite_core.gait import TRIPOD
-from ite_core.trial_log import read_log
 from scripted_robot import ScriptedRobot, toy_repertoire
 
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ite_adaptation_node.codes import Code, State
 from ite_core.errors import IteError
-from ite_core.policy.policy import Policy
+from ite_core.tasks.slopes.policy import Policy
 from scripted_robot import toy_repertoire
 
 SLOPES_DEG = np.array([-15.0, -10, -5, 0, 5, 10, 15])

@@ -8,9 +8,9 @@ import pytest
 
 from ite_adaptation_node.codes import Code, State
 from ite_adaptation_node.track import Pose
+from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.trial_log import read_log
 from ite_core.errors import IteError
-from ite_core.search.map_search import MapSearch
-from ite_core.trial_log import read_log
 from scripted_robot import toy_repertoire, toy_speed
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ite_core.control.oscillator import TRIPOD, angles_at
 from ite_core.errors import IteError
-from ite_core.gait import TRIPOD, angles_at
 from ite_hexapod_driver import scan, serial_line
 from ite_hexapod_driver.driver import Driver, State
 from ite_hexapod_driver.eeprom import change_servo

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ite_core.gait import CONTROL_PERIOD_S, TRIPOD
+from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD
 from ite_core.sim.bullet import BulletRobot
 from ite_core.sim.bullet_episode import STEPS_PER_COMMAND, walk
 from ite_core.sim.scenario import Scenario

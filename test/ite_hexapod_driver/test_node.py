@@ -8,7 +8,7 @@ import threading
 import numpy as np
 import pytest
 
-from ite_core.gait import TRIPOD
+from ite_core.control.oscillator import TRIPOD
 from ite_hexapod_driver.stop_marker import StopMarker
 from ite_sim_bridge.virtual_bus.bench import Bench
 from ite_sim_bridge.virtual_bus.bus import VirtualBus

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ite_core.control.oscillator import TRIPOD, angles_at
 from ite_core.errors import IteError
-from ite_core.gait import TRIPOD, angles_at
 from ite_hexapod_driver.driver import Driver, State
 from ite_hexapod_driver.port import Port
 from ite_hexapod_driver.serial_line import PortLostError

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ite_core.gait import TRIPOD
+from ite_core.control.oscillator import TRIPOD
 from ite_hexapod_driver.replies import find_replies
 from ite_hexapod_driver.tables import MODELS, TABLES
 from ite_sim_bridge.virtual_bus.chain import Reply

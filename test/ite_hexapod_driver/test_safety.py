@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+from ite_core.control.oscillator import STAND, TRIPOD, angles_at
 from ite_core.errors import IteError
-from ite_core.gait import STAND, TRIPOD, angles_at
 from ite_hexapod_driver.driver import State
 from ite_hexapod_driver.port import Port
 from ite_hexapod_driver.servo import Health

@@ -17,7 +17,7 @@ from sensor_msgs.msg import CameraInfo, Image, Imu
 from std_srvs.srv import SetBool, Trigger
 
 from ite_bringup.stack import Stack
-from ite_core.gait import TRIPOD
+from ite_core.control.oscillator import TRIPOD
 from ite_core.robot.description import load_robot
 from ite_core.sim.bullet_episode import walk
 from ite_core.sim.scenario import Scenario

@@ -8,10 +8,10 @@ import pytest
 
 from ite_adaptation_node.memory import Store
 from ite_core import Grid, Policy, Repertoire
+from ite_core.adapt.trial_log import read_log
 from ite_core.map_elites.build import build
 from ite_core.map_elites.problem import Problem
 from ite_core.robot.description import load_robot
-from ite_core.trial_log import read_log
 
 V1 = Path(__file__).parent / "v1"
 

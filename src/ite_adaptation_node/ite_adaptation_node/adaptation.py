@@ -13,8 +13,8 @@ from ite_adaptation_node.senses import Senses
 from ite_adaptation_node.settings import Settings
 from ite_adaptation_node.trial import Reading, TrialRun
 from ite_adaptation_node.walk import CATCH_BALANCE_S
-from ite_core.gait import STAND
-from ite_core.search.trials import Candidate
+from ite_core.adapt.trials import Candidate
+from ite_core.control.oscillator import STAND
 
 ATTEMPTS_PER_GAIT = 3  # A gait that spoils its measurement this often is likely the cause.
 GAITS_GIVEN_UP_IN_A_ROW = 3  # Then the gaits are not the cause.

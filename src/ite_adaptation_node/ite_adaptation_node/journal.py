@@ -8,10 +8,10 @@ from ite_adaptation_node.library import Library
 from ite_adaptation_node.memory import KnownGait, Store
 from ite_adaptation_node.senses import Senses
 from ite_adaptation_node.walk import Alarm
+from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.trial_log import TrialLog, read_log
 from ite_core.errors import IteError
 from ite_core.robot.description import robot_to_mapping
-from ite_core.search.map_search import MapSearch
-from ite_core.trial_log import TrialLog, read_log
 
 MONITOR_STD_M_S = 0.04  # The failing gait's speed comes from a stride or two, not from a trial.
 

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from ite_adaptation_node.settings import Settings
+from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.trial_log import describe_repertoire
+from ite_core.control.oscillator import PARAMETER_COUNTS, controller_name
 from ite_core.errors import IteError
-from ite_core.gait import PARAMETER_COUNTS, controller_name
-from ite_core.policy.policy import Policy
 from ite_core.repertoire import Repertoire
 from ite_core.robot.description import Robot, load_robot
-from ite_core.search.map_search import MapSearch
-from ite_core.search.prior_cache import lacks_priors
-from ite_core.trial_log import describe_repertoire
+from ite_core.tasks.legged.prior_cache import lacks_priors
+from ite_core.tasks.slopes.policy import Policy
 
 
 @dataclass

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ite_core.control.oscillator import TRIPOD, check_params
 from ite_core.errors import IteError
 from ite_core.files.atomic import atomic_write
 from ite_core.files.text import read_text
 from ite_core.files.versions import check_version
-from ite_core.gait import TRIPOD, check_params
 
 FORMAT = "ite-adaptation-memory"
 VERSION = 1

@@ -5,7 +5,7 @@ from statistics import median
 
 from ite_adaptation_node.senses import Mark, Senses
 from ite_adaptation_node.settings import Settings
-from ite_core.detection import WINDOW_S, Change, SpeedWatch
+from ite_core.adapt.detection import WINDOW_S, Change, SpeedWatch
 
 SAMPLE_S = 0.125
 LARGEST_DOUBT_M_S = 0.1

@@ -8,9 +8,9 @@ import numpy as np
 
 from ite_adaptation_node.codes import Code, Obstacle
 from ite_adaptation_node.track import Track
+from ite_core.control.oscillator import PERIOD_S, STAND
 from ite_core.errors import IteError
-from ite_core.gait import PERIOD_S, STAND
-from ite_core.policy.policy import Policy
+from ite_core.tasks.slopes.policy import Policy
 
 WINDOW_S = 2 * PERIOD_S  # Whole periods, over which the gait's own accelerations cancel.
 SHORTEST_PATH_M = 0.1

@@ -14,8 +14,8 @@ from ite_adaptation_node.senses import Senses
 from ite_adaptation_node.settings import Settings
 from ite_adaptation_node.slope import SlopeFollower
 from ite_adaptation_node.walk import TIPPING, Alarm, Walk
+from ite_core.control.oscillator import STAND
 from ite_core.errors import IteError
-from ite_core.gait import STAND
 
 LONGEST_TICK_S = 30.0
 UNFINISHED = "an adaptation was cut off; trigger continues it"

@@ -9,7 +9,7 @@ from ite_adaptation_node.codes import Code, Obstacle
 from ite_adaptation_node.senses import Mark, Senses
 from ite_adaptation_node.settings import Settings
 from ite_adaptation_node.track import Pose
-from ite_core.gait import PERIOD_S
+from ite_core.control.oscillator import PERIOD_S
 
 START_PATIENCE_S = 6.0  # Beyond settle_s, for the driver to start the gait and a pose to come.
 LOST = Obstacle(Code.ODOMETRY_LOST, "the odometry lost track during the trial")

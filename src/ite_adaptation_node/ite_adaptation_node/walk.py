@@ -12,8 +12,8 @@ from ite_adaptation_node.repair import RepairWatch
 from ite_adaptation_node.senses import Senses
 from ite_adaptation_node.settings import Settings
 from ite_adaptation_node.slope import SlopeFollower
-from ite_core.detection import Change
-from ite_core.gait import STAND
+from ite_core.adapt.detection import Change
+from ite_core.control.oscillator import STAND
 from ite_core.robot.description import JOINT_NAMES
 
 TIPS_FOR_ALARM = 3  # One is a stumble. Each stop wipes the evidence of a drop, so they are counted.

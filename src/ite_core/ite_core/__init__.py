@@ -7,13 +7,13 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ite_core.adapt.map_search import MapSearch
     from ite_core.errors import IteError
     from ite_core.map_elites.build import build_repertoire
-    from ite_core.map_elites.grid import Grid
-    from ite_core.policy.policy import Policy
-    from ite_core.policy.slopes import SlopeSearch
     from ite_core.repertoire import Repertoire
-    from ite_core.search.map_search import MapSearch
+    from ite_core.repertoire.grid import Grid
+    from ite_core.tasks.slopes.policy import Policy
+    from ite_core.tasks.slopes.slope_search import SlopeSearch
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,12 +27,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Grid": "map_elites.grid",
+    "Grid": "repertoire.grid",
     "IteError": "errors",
-    "MapSearch": "search.map_search",
-    "Policy": "policy.policy",
+    "MapSearch": "adapt.map_search",
+    "Policy": "tasks.slopes.policy",
     "Repertoire": "repertoire",
-    "SlopeSearch": "policy.slopes",
+    "SlopeSearch": "tasks.slopes.slope_search",
     "build_repertoire": "map_elites.build",
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ite_core.gait import CONTROL_PERIOD_S
+from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_hexapod_driver.port import BITS_PER_BYTE, Port, read_wire_bytes
 from ite_hexapod_driver.serial_line import UDEV_RULE
 from ite_hexapod_driver.tables import TABLES

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ite_core.cli.common import emit, progress
+from ite_core.control.oscillator import CONTROL_PERIOD_S, LEGS
 from ite_core.errors import IteError, unknown_choice
 from ite_core.files.atomic import check_writable
-from ite_core.gait import CONTROL_PERIOD_S, LEGS
 from ite_core.robot.description import JOINT_NAMES, load_robot, save_robot
 from ite_hexapod_driver import calibration, eeprom, scan
 from ite_hexapod_driver.port import Port

@@ -10,8 +10,8 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ite_core.control.oscillator import CONTROL_PERIOD_S, LEGS, angle_table, check_params
 from ite_core.errors import IteError
-from ite_core.gait import CONTROL_PERIOD_S, LEGS, angle_table, check_params
 from ite_core.robot.description import Robot
 from ite_hexapod_driver.bus import Bus
 from ite_hexapod_driver.motion import STANDING, Motion

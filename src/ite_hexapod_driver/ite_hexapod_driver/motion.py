@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ite_core.gait import JOINTS, SLOTS, slot_at
+from ite_core.control.oscillator import JOINTS, SLOTS, slot_at
 
 STANDING = np.zeros((SLOTS, JOINTS))
 

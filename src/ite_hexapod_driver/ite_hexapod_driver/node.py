@@ -17,8 +17,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
+from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.errors import IteError
-from ite_core.gait import CONTROL_PERIOD_S
 from ite_core.robot.description import load_robot
 from ite_hexapod_driver import reports
 from ite_hexapod_driver.driver import STOPPED, Driver

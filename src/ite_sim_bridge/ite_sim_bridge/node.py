@@ -13,8 +13,8 @@ from rclpy.executors import Executor
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
 
+from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.errors import IteError
-from ite_core.gait import CONTROL_PERIOD_S
 from ite_core.robot.description import load_robot
 from ite_core.sim.bullet import STEP_S, BulletRobot, pybullet
 from ite_core.sim.terrain import Terrain

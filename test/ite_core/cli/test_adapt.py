@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from ite_core.adapt.trial_log import read_log
 from ite_core.cli.main import main
-from ite_core.gait import STAND, TRIPOD
+from ite_core.control.oscillator import STAND, TRIPOD
 from ite_core.repertoire import Repertoire
-from ite_core.trial_log import read_log
 
 
 @pytest.fixture

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from ite_core.adapt.map_search import MapSearch
+from ite_core.control.oscillator import TRIPOD
 from ite_core.experiments import ablation, hexapod, knockouts
 from ite_core.experiments.catalog import Options, load_experiment
 from ite_core.experiments.recovery import CASES, UNSEEN
 from ite_core.experiments.summary import format_table
-from ite_core.gait import TRIPOD
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
-from ite_core.search.damage_priors import LIKELY_DAMAGES
-from ite_core.search.map_search import MapSearch
-from ite_core.search.simulated_trials import run_trials
+from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES
+from ite_core.tasks.legged.simulated_trials import run_trials
 
 
 def test_the_cases_are_in_the_priors_exactly_where_they_claim_to_be():

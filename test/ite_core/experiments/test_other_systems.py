@@ -1,9 +1,9 @@
 import pytest
 from matplotlib.figure import Figure
 
-from ite_core.arm.repertoire import build_arm_repertoire
 from ite_core.experiments import arm, contextual, mlei_arm, mlei_hexapod, situations
 from ite_core.experiments.reaching_rows import ending
+from ite_core.tasks.arm.repertoire import build_arm_repertoire
 
 
 def table_of(experiment, rows, key):

@@ -17,14 +17,14 @@ from ite_core.cli.main import main
 from ite_core.errors import IteError
 from ite_core.map_elites import build as building
 from ite_core.map_elites import workers
-from ite_core.map_elites.grid import Grid
-from ite_core.map_elites.hexapod import hexapod_problem
 from ite_core.repertoire import SHIPPED_REPERTOIRE, Repertoire
+from ite_core.repertoire.grid import Grid
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
-from ite_core.search.damage_priors import damage_priors_of
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.legged.damage_priors import damage_priors_of
+from ite_core.tasks.legged.gait_problem import hexapod_problem
 
 SHORT = ("--seconds", "1", "--evaluations", "12000")
 

@@ -7,17 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ite_core import Grid, IteError, build_repertoire, gait
+from ite_core import Grid, IteError, build_repertoire
+from ite_core.control import oscillator as gait
 from ite_core.map_elites import robust, variation
 from ite_core.map_elites.archive import Archive
 from ite_core.map_elites.build import HISTORY, METHODS, build
 from ite_core.map_elites.generation import run_job
-from ite_core.map_elites.hexapod import hexapod_problem, is_symmetric
 from ite_core.map_elites.paper import PaperMapElites
 from ite_core.map_elites.problem import Mirror, Problem
 from ite_core.robot.damage import parse_damages
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Stairs, Terrain
+from ite_core.tasks.legged.gait_problem import hexapod_problem, is_symmetric
 
 SQUARE = Grid((6, 6), (0.0, 0.0), (1.0, 1.0))
 

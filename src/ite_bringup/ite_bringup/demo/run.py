@@ -17,8 +17,8 @@ from ite_adaptation_node.wording import trial_line, trial_values
 from ite_bringup.demo.observer import PATIENCE_S, Observer
 from ite_bringup.demo.plan import Plan
 from ite_bringup.stack import Stack
+from ite_core.control.oscillator import PERIOD_S
 from ite_core.errors import IteError
-from ite_core.gait import PERIOD_S
 from ite_core.report import write_report
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot

@@ -12,11 +12,11 @@ from ite_core.cli import adapt_arm, common
 from ite_core.errors import IteError
 
 if TYPE_CHECKING:
+    from ite_core.adapt.map_search import MapSearch
+    from ite_core.adapt.trials import Trial
     from ite_core.repertoire import Repertoire
-    from ite_core.search.map_search import MapSearch
-    from ite_core.search.simulated_trials import SimulatedHexapod
-    from ite_core.search.trials import Trial
     from ite_core.sim.scenario import Scenario
+    from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
 
 
 def register(subparsers: common.Subparsers) -> None:
@@ -60,8 +60,8 @@ def run(args: argparse.Namespace) -> None:
         adapt_arm.run(args)
         return
 
-    from ite_core.search.map_search import MapSearch
-    from ite_core.search.simulated_trials import SimulatedHexapod
+    from ite_core.adapt.map_search import MapSearch
+    from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
 
     scenario = common.scenario_from(args)
     repertoires, sources = _open_repertoires(scenario, args)
@@ -90,9 +90,9 @@ def _open_repertoires(
     scenario: Scenario, args: argparse.Namespace
 ) -> tuple[list[Repertoire], list[dict[str, Any]]]:
     """The repertoires, and what the log needs to find them again."""
-    from ite_core.search.damage_priors import LIKELY_DAMAGES
-    from ite_core.search.prior_cache import lacks_priors, with_cached_priors
-    from ite_core.trial_log import describe_repertoire
+    from ite_core.adapt.trial_log import describe_repertoire
+    from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES
+    from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
 
     paths, options = args.map or [None], common.format_options(args)
     repertoires = [_load_gaits(path, scenario, args) for path in paths]
@@ -111,7 +111,7 @@ def _open_repertoires(
 
 
 def _load_gaits(path: str | None, scenario: Scenario, args: argparse.Namespace) -> Repertoire:
-    from ite_core.gait import PARAMETER_COUNTS
+    from ite_core.control.oscillator import PARAMETER_COUNTS
     from ite_core.repertoire import Repertoire
 
     repertoire = Repertoire.load(path, **common.format_options(args))
@@ -136,10 +136,10 @@ def _adapt(
     sources: list[dict[str, Any]],
     args: argparse.Namespace,
 ) -> dict[str, Any]:
-    from ite_core.gait import TRIPOD
+    from ite_core.adapt.trial_log import TrialLog
+    from ite_core.control.oscillator import TRIPOD
     from ite_core.robot.description import robot_to_mapping
-    from ite_core.search.simulated_trials import observe_failing_tripod, run_trials
-    from ite_core.trial_log import TrialLog
+    from ite_core.tasks.legged.simulated_trials import observe_failing_tripod, run_trials
 
     tripod_speed = robot.walk(TRIPOD).speeds[-1]
     log = TrialLog.create(
@@ -185,7 +185,7 @@ def _trial_line(number: int, trial: Trial) -> str:
 
 
 def _conclusion(result: dict[str, Any], *, several: bool) -> str:
-    from ite_core.search.trials import STOP_REASONS
+    from ite_core.adapt.trials import STOP_REASONS
 
     count = len(result["trials"])
     lines = [

@@ -11,7 +11,7 @@ from ite_core.cli import common
 from ite_core.errors import IteError
 
 if TYPE_CHECKING:
-    from ite_core.arm.reaching import Attempt
+    from ite_core.tasks.arm.reaching import Attempt
 
 _HEXAPOD_OPTIONS = ("slope", "stairs", "description", "log", "video")
 
@@ -29,11 +29,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     import numpy as np
 
-    from ite_core.arm.damage import parse_arm_damages
-    from ite_core.arm.reaching import attempts, check_within_reach, open_reach
-    from ite_core.arm.repertoire import build_arm_repertoire
+    from ite_core.adapt.trials import STOP_REASONS
     from ite_core.repertoire import Repertoire
-    from ite_core.search.trials import STOP_REASONS
+    from ite_core.tasks.arm.damage import parse_arm_damages
+    from ite_core.tasks.arm.reaching import attempts, check_within_reach, open_reach
+    from ite_core.tasks.arm.repertoire import build_arm_repertoire
 
     _check_options(args)
     damages, target_m = parse_arm_damages(args.damage), np.array(args.target)
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
         "Joint commands (degrees): " + ", ".join(f"{a:.1f}" for a in _record(best)["angles_deg"]),
     ]
     if args.report:
-        from ite_core.arm.picture import draw_attempts
+        from ite_core.tasks.arm.picture import draw_attempts
 
         _write_report(args.report, draw_attempts(tried, best, target_m, damages), lines)
         lines.append(f"Wrote {args.report}")
@@ -94,7 +94,7 @@ def _check_options(args: argparse.Namespace) -> None:
 def _record(attempt: Attempt) -> dict[str, Any]:
     import numpy as np
 
-    from ite_core.arm.kinematics import ARM
+    from ite_core.tasks.arm.kinematics import ARM
 
     trial = attempt.trial
     shared = ("params", "descriptor", "predicted", "measured", "select_seconds")
@@ -115,8 +115,8 @@ def _line(label: str, attempt: Attempt) -> str:
 
 
 def _write_report(path: str, figure: Any, lines: list[str]) -> None:
-    from ite_core.arm.picture import page_with
     from ite_core.files.atomic import atomic_write
+    from ite_core.tasks.arm.picture import page_with
 
     with atomic_write(path) as file:
         if Path(path).suffix.lower() == ".png":

@@ -126,8 +126,8 @@ def add_params_option(parser: argparse.ArgumentParser) -> None:
 
 
 def params_from(args: argparse.Namespace) -> np.ndarray:
+    from ite_core.control.oscillator import TRIPOD, check_params
     from ite_core.files.tables import parse_number
-    from ite_core.gait import TRIPOD, check_params
 
     if args.params is None:
         return TRIPOD

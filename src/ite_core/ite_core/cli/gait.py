@@ -18,7 +18,7 @@ def register(subparsers: common.Subparsers) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ite_core.gait import angles_at
+    from ite_core.control.oscillator import angles_at
 
     angles = angles_at(common.params_from(args), args.at)
     rows = [

@@ -103,8 +103,8 @@ def _check_output(args: argparse.Namespace, checkpoint: Path) -> None:
 
 
 def _hexapod(args: argparse.Namespace) -> tuple[Problem, Scenario | None, int]:
-    from ite_core.descriptors import DUTY_FACTOR, RANDOM
-    from ite_core.map_elites.hexapod import hexapod_problem
+    from ite_core.sim.descriptors import DUTY_FACTOR, RANDOM
+    from ite_core.tasks.legged.gait_problem import hexapod_problem
 
     scenario = common.scenario_from(args, seconds=args.seconds or 5.0)
     engine, descriptor = args.engine or "batch", args.descriptor or DUTY_FACTOR
@@ -117,7 +117,7 @@ def _hexapod(args: argparse.Namespace) -> tuple[Problem, Scenario | None, int]:
 
 
 def _arm(args: argparse.Namespace) -> tuple[Problem, Scenario | None, int]:
-    from ite_core.arm import repertoire as arm
+    from ite_core.tasks.arm import repertoire as arm
 
     for name in _HEXAPOD_ONLY:
         if getattr(args, name):
@@ -175,7 +175,7 @@ def _search(
 
 
 def _with_priors(repertoire: Repertoire, scenario: Scenario) -> Repertoire:
-    from ite_core.search.damage_priors import LIKELY_DAMAGES, add_damage_priors
+    from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES, add_damage_priors
 
     with common.progress(total=len(LIKELY_DAMAGES), description="priors", unit="damage") as bar:
         return add_damage_priors(repertoire, scenario, on_progress=bar.update)

@@ -25,7 +25,7 @@ def register(subparsers: common.Subparsers) -> None:
 def run(args: argparse.Namespace) -> None:
     from ite_core.files.atomic import check_writable
     from ite_core.repertoire import Repertoire
-    from ite_core.search.damage_priors import LIKELY_DAMAGES, add_damage_priors
+    from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES, add_damage_priors
 
     if Path(args.out).suffix.lower() != ".npz":
         raise IteError(f"only .npz holds damage priors: choose another name than {args.out}")

@@ -10,7 +10,7 @@ from ite_core.cli import common
 from ite_core.errors import IteError
 
 if TYPE_CHECKING:
-    from ite_core.policy.policy import Policy
+    from ite_core.tasks.slopes.policy import Policy
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -80,12 +80,12 @@ def register(subparsers: common.Subparsers) -> None:
 
 def learn(args: argparse.Namespace) -> None:
     from ite_core.files.atomic import check_writable
-    from ite_core.policy.simulated import SimulatedRamp
-    from ite_core.policy.slopes import SlopeSearch
     from ite_core.repertoire import Repertoire
     from ite_core.robot.damage import parse_damages
     from ite_core.robot.description import load_robot
     from ite_core.sim.scenario import Scenario
+    from ite_core.tasks.slopes.simulated import SimulatedRamp
+    from ite_core.tasks.slopes.slope_search import SlopeSearch
 
     check_writable(args.out, overwrite=args.force)
     if any(
@@ -124,7 +124,7 @@ def learn(args: argparse.Namespace) -> None:
 
 
 def show(args: argparse.Namespace) -> None:
-    from ite_core.policy.policy import Policy
+    from ite_core.tasks.slopes.policy import Policy
 
     policy = Policy.load(args.policy)
     rows, text = _rows(policy), _table(policy)
@@ -140,7 +140,7 @@ def show(args: argparse.Namespace) -> None:
 
 def _plot(policy: Policy, path: str) -> None:
     from ite_core.files.atomic import atomic_write
-    from ite_core.policy.picture import draw_policy
+    from ite_core.tasks.slopes.picture import draw_policy
 
     suffix = Path(path).suffix.lower()
     if suffix not in _PICTURE_SUFFIXES:

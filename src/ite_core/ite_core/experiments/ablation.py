@@ -9,7 +9,7 @@ import numpy as np
 from ite_core.experiments import hexapod, knockouts
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_bands, spread
-from ite_core.search.simulated_trials import SimulatedHexapod, reading
+from ite_core.tasks.legged.simulated_trials import SimulatedHexapod, reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

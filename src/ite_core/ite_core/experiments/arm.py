@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ite_core.arm.damage import PAPER_DAMAGES, ArmDamage, parse_arm_damages
-from ite_core.arm.kinematics import ARM
-from ite_core.arm.reach_search import TOLERANCE_M
-from ite_core.arm.reaching import attempts, move, open_reach
-from ite_core.arm.repertoire import build_arm_repertoire
+from ite_core.adapt.continuous_mlei import ContinuousMlei, constant_prior
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.reaching_rows import ending, outcome, plot_success
 from ite_core.experiments.summary import grouped, plot_ranges
-from ite_core.search.continuous_mlei import ContinuousMlei, constant_prior
-from ite_core.search.squared_exponential import SquaredExponential
+from ite_core.gp.squared_exponential import SquaredExponential
+from ite_core.tasks.arm.damage import PAPER_DAMAGES, ArmDamage, parse_arm_damages
+from ite_core.tasks.arm.kinematics import ARM
+from ite_core.tasks.arm.reach_search import TOLERANCE_M
+from ite_core.tasks.arm.reaching import attempts, move, open_reach
+from ite_core.tasks.arm.repertoire import build_arm_repertoire
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ite_core.control.oscillator import TRIPOD
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.contextual_functions import FUNCTIONS
 from ite_core.experiments.summary import grouped, plot_bands, spread
-from ite_core.gait import TRIPOD
-from ite_core.policy.search import ACQUISITIONS, PolicySearch
-from ite_core.policy.simulated import SimulatedRamp
-from ite_core.policy.slopes import SlopeSearch
+from ite_core.gp.squared_exponential import SquaredExponential
 from ite_core.robot.damage import parse_damages
-from ite_core.search.squared_exponential import SquaredExponential
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.slopes.contextual_search import ACQUISITIONS, PolicySearch
+from ite_core.tasks.slopes.simulated import SimulatedRamp
+from ite_core.tasks.slopes.slope_search import SlopeSearch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

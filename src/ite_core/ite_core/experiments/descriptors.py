@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ite_core.descriptors import DESCRIPTORS, DUTY_FACTOR, RANDOM
+from ite_core.adapt.map_search import MapSearch
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_ranges, spread
 from ite_core.map_elites.build import build
-from ite_core.map_elites.hexapod import hexapod_problem
-from ite_core.search.map_search import MapSearch
+from ite_core.sim.descriptors import DESCRIPTORS, DUTY_FACTOR, RANDOM
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.legged.gait_problem import hexapod_problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

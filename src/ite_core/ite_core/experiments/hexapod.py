@@ -7,19 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
+from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.trial_log import describe_repertoire
+from ite_core.control.oscillator import PARAMETER_COUNTS, TRIPOD
 from ite_core.errors import IteError
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import spread
-from ite_core.gait import PARAMETER_COUNTS, TRIPOD
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
-from ite_core.search.map_search import MapSearch
-from ite_core.search.prior_cache import lacks_priors, with_cached_priors
-from ite_core.search.simulated_trials import SimulatedHexapod, observe_failing_tripod, run_trials
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
-from ite_core.trial_log import describe_repertoire
+from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
+from ite_core.tasks.legged.simulated_trials import (
+    SimulatedHexapod,
+    observe_failing_tripod,
+    run_trials,
+)
 
 LEG_REMOVALS = tuple(f"leg{leg}:removed" for leg in range(6))
 SPEED_LABEL = "true speed (m/s)"

@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ite_core.adapt.default_method import DefaultMethod
+from ite_core.adapt.hypotheses import FAR, NEAR, for_hexapod
+from ite_core.adapt.map_search import MapSearch
 from ite_core.errors import IteError
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.recovery import CASES, UNSEEN
 from ite_core.experiments.summary import grouped, plot_ranges
 from ite_core.repertoire import Repertoire
-from ite_core.search.damage_priors import DamagePriors, damage_priors_of
-from ite_core.search.default_method import DefaultMethod
-from ite_core.search.hypotheses import FAR, NEAR, for_hexapod
-from ite_core.search.map_search import MapSearch
-from ite_core.search.simulated_trials import SimulatedHexapod
+from ite_core.tasks.legged.damage_priors import DamagePriors, damage_priors_of
+from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,10 +10,10 @@ from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_bands, spread
 from ite_core.map_elites.archive import Archive
 from ite_core.map_elites.build import HISTORY, build, qd_score
-from ite_core.map_elites.hexapod import hexapod_problem
 from ite_core.map_elites.problem import Problem
 from ite_core.map_elites.variation import random_params
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.legged.gait_problem import hexapod_problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

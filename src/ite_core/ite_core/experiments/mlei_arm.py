@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ite_core.arm import transfer
-from ite_core.arm.kinematics import FIVE_JOINT_ARM
+from ite_core.adapt.continuous_mlei import ContinuousMlei, constant_prior
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.reaching_rows import ending, outcome, plot_success
 from ite_core.experiments.summary import grouped
-from ite_core.search.continuous_mlei import ContinuousMlei, constant_prior
-from ite_core.search.squared_exponential import SquaredExponential
+from ite_core.gp.squared_exponential import SquaredExponential
+from ite_core.tasks.arm import transfer
+from ite_core.tasks.arm.kinematics import FIVE_JOINT_ARM
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

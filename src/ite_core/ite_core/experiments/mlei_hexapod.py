@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ite_core.adapt.mlei_method import MleiMethod
+from ite_core.adapt.trials import Observation, Trial
+from ite_core.control.oscillator import TRIPOD
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.situations import Situation, repertoire_for
 from ite_core.experiments.summary import grouped, plot_ranges, spread
-from ite_core.gait import TRIPOD
 from ite_core.repertoire import Repertoire
-from ite_core.search.mlei_method import MleiMethod
-from ite_core.search.simulated_trials import SimulatedHexapod, reading
-from ite_core.search.trials import Observation, Trial
+from ite_core.tasks.legged.simulated_trials import SimulatedHexapod, reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

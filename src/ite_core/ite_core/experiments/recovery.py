@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ite_core.adapt.map_search import MapSearch
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_bands, plot_ranges
-from ite_core.search.map_search import MapSearch
-from ite_core.search.simulated_trials import SimulatedHexapod
+from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,12 +12,12 @@ import numpy as np
 
 from ite_core.errors import IteError
 from ite_core.map_elites.build import build, new_search, provenance_of
-from ite_core.map_elites.hexapod import hexapod_problem
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
-from ite_core.search.prior_cache import cache_folder
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
+from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.prior_cache import cache_folder
 
 
 class Situation(NamedTuple):

@@ -12,12 +12,12 @@ from ite_core import __version__
 from ite_core.errors import IteError, unknown_choice
 from ite_core.map_elites.checkpoint import BuildState, load_checkpoint, save_checkpoint
 from ite_core.map_elites.generation import Generation
-from ite_core.map_elites.grid import Grid
 from ite_core.map_elites.paper import PaperMapElites
 from ite_core.map_elites.problem import Evaluate, Problem
 from ite_core.map_elites.robust import RobustMapElites
 from ite_core.map_elites.workers import Submit, open_workers
 from ite_core.repertoire import Repertoire
+from ite_core.repertoire.grid import Grid
 
 METHODS: dict[str, type[PaperMapElites]] = {"default": RobustMapElites, "paper": PaperMapElites}
 CHECKPOINT_EVERY_S = 10.0

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ite_core.control.oscillator import PARAMETER_COUNTS
 from ite_core.errors import IteError
-from ite_core.gait import PARAMETER_COUNTS
 from ite_core.map_elites.build import HISTORY
-from ite_core.map_elites.grid import Grid
 from ite_core.repertoire import Repertoire
+from ite_core.repertoire.grid import Grid
 from ite_core.repertoire.nested import display_grid, nested_image
 
 MAX_DIMENSIONS = 12

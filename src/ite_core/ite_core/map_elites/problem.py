@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ite_core.map_elites.grid import Grid
+from ite_core.repertoire.grid import Grid
 
 Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 Reevaluate = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]

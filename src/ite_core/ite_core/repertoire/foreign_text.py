@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ite_core.control.oscillator import PARAMETER_COUNTS, controller_name
 from ite_core.errors import IteError, unknown_choice
 from ite_core.files.tables import Table, read_table
 from ite_core.files.text import StrPath
-from ite_core.gait import PARAMETER_COUNTS, controller_name
 from ite_core.repertoire.content import Content
 
 EPISODE_S = 5.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ite_core.map_elites.grid import Grid
+from ite_core.repertoire.grid import Grid
 
 
 def display_grid(descriptors: np.ndarray) -> Grid:

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image, ImageDraw
 
+from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.trial_log import Run
+from ite_core.adapt.trials import Trial
 from ite_core.errors import IteError
 from ite_core.repertoire.nested import display_grid, nested_image, nested_pixels
-from ite_core.search.map_search import MapSearch
-from ite_core.search.trials import Trial
-from ite_core.trial_log import Run
 
 MAX_PICTURES = 41  # keeps the page small however long the run
 _SIDE_PX = 500

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ite_core.gait import CONTROL_PERIOD_S
+from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.report.story import Story, Walk
 
 _BLUE, _ORANGE, _RED, _GREY = "#27507d", "#d9821b", "#cf3a36", "#77756e"

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy.spatial.transform import Rotation
 
-from ite_core.gait import CONTROL_PERIOD_S
+from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.report.story import Walk
 from ite_core.robot.links import leg_points
 from ite_core.robot.mechanics import Mechanics

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ite_core.adapt.trial_log import Run, read_log
+from ite_core.adapt.trials import STOP_REASONS, SilentLegs, Trial
+from ite_core.control.oscillator import PARAMETER_COUNTS
 from ite_core.errors import IteError
 from ite_core.files.text import StrPath
-from ite_core.gait import PARAMETER_COUNTS
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot, robot_from_mapping
-from ite_core.search.trials import STOP_REASONS, SilentLegs, Trial
 from ite_core.sim.bullet_episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 from ite_core.sim.trace import Trace
-from ite_core.trial_log import Run, read_log
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from ite_core.control.oscillator import JOINTS, LEGS
 from ite_core.errors import IteError
-from ite_core.gait import JOINTS, LEGS
 from ite_core.robot.damage import Damage
 from ite_core.robot.description import JOINT_NAMES, Robot, ServoModel
 from ite_core.robot.links import build_links

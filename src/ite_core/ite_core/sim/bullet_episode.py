@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ite_core.gait import CONTROL_PERIOD_S, angle_table, slot_at
+from ite_core.control.oscillator import CONTROL_PERIOD_S, angle_table, slot_at
 from ite_core.sim.bullet import STEP_S, BulletRobot
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.trace import Trace

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ite_core.descriptors import DUTY_FACTOR, Descriptor, descriptor_named
+from ite_core.control.oscillator import check_params
 from ite_core.errors import IteError, unknown_choice
-from ite_core.gait import check_params
+from ite_core.sim.descriptors import DUTY_FACTOR, Descriptor, descriptor_named
 from ite_core.sim.scenario import Scenario
 
 if TYPE_CHECKING:

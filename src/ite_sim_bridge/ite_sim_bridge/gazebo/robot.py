@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
+from ite_core.control.oscillator import JOINTS
 from ite_core.errors import IteError
-from ite_core.gait import JOINTS
 from ite_core.robot.damage import Damage
 from ite_core.robot.description import JOINT_NAMES
 from ite_core.robot.mechanics import Mechanics

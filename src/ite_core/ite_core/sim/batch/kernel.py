@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ite_core import gait
-from ite_core.gait import CONTROL_PERIOD_S, JOINTS, LEGS, PERIOD_S, SLOTS
+from ite_core.control import oscillator as gait
+from ite_core.control.oscillator import CONTROL_PERIOD_S, JOINTS, LEGS, PERIOD_S, SLOTS
 from ite_core.sim.batch.algebra import clip
 from ite_core.sim.batch.contacts import Contact
 from ite_core.sim.batch.lanes import WIDTH, Lanes, dot, inlined, maximum, vec

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ite_core.gait import LEGS
+from ite_core.control.oscillator import LEGS
 from ite_core.robot.mechanics import Mechanics
 from ite_core.sim.scenario import Scenario
 

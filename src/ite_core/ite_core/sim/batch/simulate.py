@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ite_core.gait import CONTROL_PERIOD_S, JOINT_RANGES_RAD, JOINTS, LEGS, WAVES, to_slots
+from ite_core.control.oscillator import (
+    CONTROL_PERIOD_S,
+    JOINT_RANGES_RAD,
+    JOINTS,
+    LEGS,
+    WAVES,
+    to_slots,
+)
 from ite_core.sim.batch import kernel
 from ite_core.sim.batch.lanes import WIDTH
 from ite_core.sim.batch.model import STEP_S, leg_records, world_record

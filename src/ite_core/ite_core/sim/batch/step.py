@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ite_core.gait import LEGS
+from ite_core.control.oscillator import LEGS
 from ite_core.sim.batch import contacts, legs
 from ite_core.sim.batch.algebra import (
     cholesky,

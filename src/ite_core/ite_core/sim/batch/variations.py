@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ite_core.gait import LEGS
+from ite_core.control.oscillator import LEGS
 
 FRICTION_RANGE = (0.75, 1.25)
 MASS_RANGE = (0.9, 1.1)

@@ -1,0 +1,1 @@
+"""From a gait to joint angles."""

@@ -1,0 +1,1 @@
+"""Gaussian processes: kernels, regression and expected improvement."""

@@ -1,1 +1,0 @@
-"""Searches that choose trials: ask/tell objects with no I/O, and their Gaussian process."""

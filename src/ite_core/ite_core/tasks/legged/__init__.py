@@ -1,0 +1,1 @@
+"""A legged robot that must keep walking."""
