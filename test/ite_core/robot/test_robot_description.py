@@ -60,7 +60,7 @@ def test_a_description_as_people_save_it(tmp_path, text, encoding):
         ("sign: 1", "sign: 0", "must be 1 or -1"),
         ("[0.24, 0.20, 0.04]", "[0,24, 0,20, 0,04]", "needs 3 values"),
         ("[-0.13, 0.04]", "[-0.13, -0.04]", "wrong side"),
-        ("version: 1", "version: 2", "update ite"),
+        ("version: 1", "version: 3", "update ite"),
         ("version: 1", "", "no valid format version"),
         ("name: pexod", "name: !!python/object/apply:os.getcwd []", "correct the YAML"),
     ],
@@ -115,4 +115,4 @@ def test_a_damage_prints_as_it_is_written(name):
 )
 def test_a_bad_damage_is_named(name, cause):
     with pytest.raises(IteError, match=cause):
-        parse_damages([name])
+        parse_damages([name], load_robot())

@@ -1,1 +1,1 @@
-"""The hexapod: its description, its damages, and the model that simulators build from both."""
+"""The robot: its description, its damages, and the model that simulators build from both."""

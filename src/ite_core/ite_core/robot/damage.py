@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ite_core.errors import IteError, unknown_choice
 from ite_core.files.tables import parse_number
-from ite_core.robot.description import JOINT_KINDS
+from ite_core.robot.description import JOINT_KINDS, Robot
 
 PAPER_CONDITIONS = {
     "C1": (),
@@ -46,14 +46,26 @@ class Damage:
         value = "" if self.value is None else f"={self.value:.12g}"
         return f"{part}{joint}:{self.kind}{value}"
 
+    def check_applies_to(self, robot: Robot) -> None:
+        if self.leg is not None and self.leg >= robot.leg_count:
+            raise IteError(
+                f"unknown leg in damage '{self}': legs are numbered 0 to {robot.leg_count - 1}"
+            )
 
-def parse_damages(names: Iterable[str]) -> tuple[Damage, ...]:
-    """The damages that these names stand for. One name may list several, split by commas."""
+
+def parse_damages(names: Iterable[str], robot: Robot | None = None) -> tuple[Damage, ...]:
+    """The damages that these names stand for. One name may list several, split by commas.
+
+    Without a robot, a leg that does not exist is refused only by `Mechanics.of`.
+    """
     damages = []
     for listed in [names] if isinstance(names, str) else names:
         for name in re.split(r"[,;+\s]\s*(?=[A-Za-z])", listed.strip()):
             if name.lower() not in ("", "none"):
                 damages += [_parse(part) for part in PAPER_CONDITIONS.get(name.upper(), (name,))]
+    if robot is not None:
+        for damage in damages:
+            damage.check_applies_to(robot)
     return tuple(dict.fromkeys(damages))
 
 
@@ -67,8 +79,6 @@ def _parse(name: str) -> Damage:
     leg, joint, whole, kind, value = match.groups()
     if kind not in _KINDS:
         raise unknown_choice("damage", kind, _KINDS)
-    if leg and int(leg) > 5:
-        raise IteError(f"unknown leg in damage {name!r}: legs are numbered 0 to 5")
     if joint and joint not in JOINT_KINDS:
         raise unknown_choice("joint", joint, JOINT_KINDS)
     parts, bounds = _KINDS[kind]
