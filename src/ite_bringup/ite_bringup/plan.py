@@ -68,6 +68,8 @@ class Plan:
             parameters.assign(name, text, nodes, argument_names(kind))
         self.state_dir = str(parameters.of[ADAPTATION].get("state_dir", ""))
         robot = load_robot(parameters.of[DRIVER].get("description"))
+        if isinstance(arguments, SimArguments):
+            parse_damages([arguments.damage], robot)
         programs = {node: self._node(node) for node in nodes}
         if arguments.odometry != "rgbd":
             source = {"ground_truth": "ground_truth/odom"}.get(arguments.odometry)

@@ -65,7 +65,8 @@ class VirtualHardware:
         self.bus.update(time_s, *self.simulated.servo_states(), self.simulated.mechanics.powered)
 
     def set_damage(self, names: Iterable[str], *, add: bool) -> None:
-        damages = tuple(dict.fromkeys((self.damages if add else ()) + parse_damages(names)))
+        named = parse_damages(names, self.simulated.mechanics.robot)
+        damages = tuple(dict.fromkeys((self.damages if add else ()) + named))
         self.simulated.set_damage(damages)
         self.damages = damages
         self.sense(self._time_s)

@@ -121,18 +121,22 @@ def float_in(low: float, high: float) -> Callable[[str], float]:
 
 def add_params_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--params", metavar="P0,...,P35", help="36 or 54 values in [0, 1] (default: the tripod)"
+        "--params",
+        metavar="P0,...,P35",
+        help="6 or 9 values in [0, 1] a leg (default: the robot's first gait, such as the tripod)",
     )
 
 
 def params_from(args: argparse.Namespace) -> np.ndarray:
-    from ite_core.control.oscillator import TRIPOD, check_params
+    from ite_core.control.oscillator import check_params, first_gait
     from ite_core.files.tables import parse_number
+    from ite_core.robot.description import load_robot
 
+    robot = load_robot(getattr(args, "description", None))
     if args.params is None:
-        return TRIPOD
+        return first_gait(robot)
     fields = args.params.strip("[]() ").replace(",", " ").split()
-    return check_params([parse_number(field, "--params") for field in fields])
+    return check_params([parse_number(field, "--params") for field in fields], robot)
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
@@ -147,6 +151,10 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         "--slope", type=float_in(-45, 45), default=0.0, metavar="DEG", help="positive is uphill"
     )
     parser.add_argument("--stairs", metavar="NAME", help="easy, medium or hard")
+    add_description_option(parser)
+
+
+def add_description_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--description", metavar="F.yaml", help="robot description (default: the paper's hexapod)"
     )
@@ -158,8 +166,8 @@ def scenario_from(args: argparse.Namespace, *, seconds: float = 5.0) -> Scenario
     from ite_core.sim.scenario import Scenario
     from ite_core.sim.terrain import Terrain
 
-    damages, terrain = parse_damages(args.damage), Terrain.named(args.slope, args.stairs)
-    return Scenario(load_robot(args.description), damages, terrain, seconds)
+    robot, terrain = load_robot(args.description), Terrain.named(args.slope, args.stairs)
+    return Scenario(robot, parse_damages(args.damage, robot), terrain, seconds)
 
 
 def add_format_options(parser: argparse.ArgumentParser) -> None:

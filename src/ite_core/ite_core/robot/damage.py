@@ -21,7 +21,7 @@ PAPER_CONDITIONS = {
 _KINDS: dict[str, tuple[tuple[str, ...], tuple[float, float] | None]] = {
     "removed": (("leg",), None),
     "unpowered": (("leg", "joint"), None),
-    "shortened": (("leg",), None),
+    "shortened": (("leg",), (0.1, 1)),  # the share of the shin that is left; optional
     "repaired": (("leg",), None),
     "stuck": (("joint",), (-90, 90)),  # degrees
     "offset": (("joint",), (-90, 90)),  # degrees
@@ -82,6 +82,8 @@ def _parse(name: str) -> Damage:
     if joint and joint not in JOINT_KINDS:
         raise unknown_choice("joint", joint, JOINT_KINDS)
     parts, bounds = _KINDS[kind]
+    if kind == "shortened" and not value:
+        bounds = None
     if (whole or ("joint" if joint else "leg")) not in parts or bool(value) != bool(bounds):
         example = f"{_EXAMPLES[parts[0]]}:{kind}" + (f"={bounds[1] / 2:g}" if bounds else "")
         raise IteError(f"cannot apply damage {name[:80]!r}: write it like {example}")

@@ -64,6 +64,8 @@ def robot_from_mapping(mapping: object, where: str) -> Robot:
     version = content.pop("version", None)
     check_version(version, FORMAT_VERSION, where)
     checks.check_counts(content, where)
+    if "servo" in content:
+        content["servo"] = _with_model_constants(content["servo"], f"{where}: servo")
     robot = from_mapping(Robot, content, where)
     for problem in checks.problems(robot):
         raise IteError(f"{where}: {problem}")
@@ -86,6 +88,20 @@ def save_robot(robot: Robot, path: StrPath, comment: str = "") -> None:
     printable = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
     write_text(path, "".join(f"# {line}\n" for line in printable) + text)
+
+
+def _with_model_constants(section: object, where: str) -> dict[str, Any]:
+    """The servo's section, with its model's constants for those that it leaves out."""
+    given = {"model": section} if isinstance(section, str) else lower_keys(section, where)
+    if given.get("model") is None:
+        return given
+    if not isinstance(given["model"], str):
+        raise IteError(f"{where}: model must be a name such as AX-12A")
+    try:
+        named = ServoModel.named(given["model"])
+    except IteError as error:
+        raise IteError(f"{where}: {error}") from None
+    return {**dataclasses.asdict(named), **given, "model": named.model}
 
 
 def _content(robot: Robot) -> dict[str, Any]:

@@ -133,7 +133,7 @@ class Mechanics:
             case "unpowered":
                 self.powered[joints] = False
             case "shortened":
-                self._shorten(leg, 0.5)
+                self._shorten(leg, value or 0.5)
             case "repaired":
                 self._shorten(leg, _REPAIR_LENGTH_SHARE)
                 self.offset_rad[3 * leg + 2] += _REPAIR_BEND_RAD

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from ite_core.errors import IteError
 from ite_core.files.config import REQUIRED, setting
+from ite_core.robot.servo_models import servo_model
 
 MIN_LEGS, MAX_LEGS = 4, 8
 JOINT_KINDS = ("hip", "lift", "knee")
@@ -53,6 +54,17 @@ class ServoModel:
     damping_nm_s_per_rad: float = setting(REQUIRED, "stall torque / top speed", low=1e-3, high=50)
     armature_kg_m2: float = setting(REQUIRED, "rotor inertia at the output", low=1e-5, high=2)
     model: str | None = setting(None, "the maker's name, such as AX-12A")
+
+    @classmethod
+    def named(cls, model: str) -> "ServoModel":
+        spec = servo_model(model)
+        return cls(
+            spec.stall_torque_nm,
+            spec.stiffness_nm_per_rad,
+            spec.damping_nm_s_per_rad,
+            spec.armature_kg_m2,
+            spec.name,
+        )
 
 
 @dataclass(frozen=True)
@@ -238,9 +250,8 @@ class Robot:
     def require_servo_ids(self) -> tuple[int, ...]:
         """Each joint's servo id, for those who cannot do without."""
         ids = [joint.servo_id for joint in self.joints]
-        if missing := [
-            name for name, id_ in zip(self.joint_names, ids, strict=True) if id_ is None
-        ]:
+        missing = [name for name, id_ in zip(self.joint_names, ids, strict=True) if id_ is None]
+        if missing:
             others = f" and {len(missing) - 1} more joints" if missing[1:] else ""
             raise IteError(
                 f"the description of {self.name} has no servo_id for {missing[0]}{others}: "
