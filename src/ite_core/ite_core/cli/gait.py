@@ -15,9 +15,7 @@ def register(subparsers: common.Subparsers) -> None:
     )
     common.add_params_option(parser)
     common.add_description_option(parser)
-    parser.add_argument(
-        "--at", type=common.float_in(-1e9, 1e9), default=0.0, metavar="SECONDS", help="default: 0"
-    )
+    parser.add_argument("--at", type=common.float_in(-1e9, 1e9), required=True, metavar="SECONDS")
 
 
 def run(args: argparse.Namespace) -> None:
