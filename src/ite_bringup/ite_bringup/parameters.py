@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from ite_core.errors import IteError, unknown_choice
-from ite_core.files.config import read_yaml
 from ite_core.files.versions import check_version
+from ite_core.files.yaml_text import parse_yaml, read_yaml
 
 FORMAT_VERSION = 1
 DRIVER, ODOMETRY, ADAPTATION, BRIDGE = "hexapod_driver", "rgbd_odometry", "adaptation", "sim_bridge"
@@ -82,9 +82,10 @@ def _read_value(text: str, present: Any, where: str) -> Any:
         return text
     if text.lstrip().startswith("["):
         try:
-            return _checked(where, yaml.safe_load(text), "argument")
-        except (yaml.YAMLError, RecursionError):
+            items = parse_yaml(text, where)
+        except IteError:
             raise IteError(f"{where}: cannot read the list; write it as [a, b]") from None
+        return _checked(where, items, "argument")
     if isinstance(present, list):
         return text.split(",")
     return {"true": True, "false": False}.get(text.lower(), text)

@@ -147,7 +147,7 @@ def test_pyribs_csv(small, tmp_path):
         (lambda text: text[:-30], "line 10 has .* truncated"),
         (lambda text: text.replace("\n-0.05,", "\nnan,"), "line 2 has NaN"),
         (lambda text: text.replace("\n-0.05,", "\n#N/A,"), "line 2: '#N/A' is not a number"),
-        (lambda text: text.replace("\n0.1,", "\n,"), "line 5: '' is not a number"),
+        (lambda text: text.replace("\n0.1,", "\n,"), "line 5: the column 'performance' is empty"),
         (lambda text: text.replace("p7,", "p6,"), "numbered from 0"),
         (lambda text: text.rstrip()[:-1].rpartition(",")[0] + ",7", "outside 0 to 1"),
         (lambda text: "1 2 3\n4 5 6\n", "fits no known layout"),

@@ -1,4 +1,4 @@
-"""YAML configuration, checked against dataclasses whose fields carry descriptions and ranges."""
+"""Settings, checked against dataclasses whose fields carry descriptions and ranges."""
 
 import dataclasses
 import math
@@ -7,13 +7,9 @@ import types
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
-import yaml
-
 from ite_core.errors import IteError, unknown_choice
 from ite_core.files.tables import parse_number
-from ite_core.files.text import StrPath, read_text
-
-MAX_CONFIG_BYTES = 2**20
+from ite_core.files.yaml_text import read_yaml as read_yaml
 
 T = TypeVar("T")
 REQUIRED: Any = dataclasses.MISSING
@@ -33,41 +29,6 @@ def setting(
     """
     metadata = {"description": description, "low": low, "high": high, "choices": choices}
     return dataclasses.field(default=default, metadata=metadata)
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, of which PyYAML would silently keep the last."""
-
-    def flatten_mapping(self, node: yaml.MappingNode) -> None:
-        if not hasattr(node, "checked"):
-            node.checked = True  # type: ignore[attr-defined]
-            seen = set()
-            for key, _ in node.value:
-                name = str(key.value).lower() if isinstance(key, yaml.ScalarNode) else id(key)
-                if name in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"the key {name!r} is given twice", problem_mark=key.start_mark
-                    )
-                seen.add(name)
-        super().flatten_mapping(node)
-        # Nested merge keys can double a mapping at every level.
-        if len(node.value) > 10_000:
-            raise yaml.MarkedYAMLError(problem="too many keys", problem_mark=node.start_mark)
-
-
-def read_yaml(path: StrPath) -> dict[str, Any]:
-    """The mapping in a YAML file."""
-    text = read_text(path, max_bytes=MAX_CONFIG_BYTES).replace("\xa0", " ").expandtabs(2)
-    try:
-        content = yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise IteError(f"{path}, line {line}: {error.problem}; correct the YAML") from None
-    except (yaml.YAMLError, RecursionError, ValueError, KeyError, AttributeError) as error:
-        raise IteError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from None
-    if not isinstance(content, dict):
-        raise IteError(f"{path} must hold 'key: value' lines: check that it is the right file")
-    return content
 
 
 def lower_keys(mapping: Any, where: str) -> dict[str, Any]:
@@ -120,10 +81,10 @@ def _convert_items(
     if len(hints) == 1 or hints[-1] is Ellipsis:
         hints = hints[:1] * len(value)
     if len(value) != len(hints):
-        raise IteError(
-            f"{where} needs {len(hints)} values, not {len(value)}; "
-            "inside [ ] write decimals with a point"
-        )
+        # A decimal comma cuts one number into two.
+        is_cut = len(value) > len(hints) and float in hints
+        advice = "; inside [ ] write decimals with a point" if is_cut else ""
+        raise IteError(f"{where} needs {len(hints)} values, not {len(value)}{advice}")
     return [
         _convert(item, hint, bounds, f"{where}[{index}]")
         for index, (item, hint) in enumerate(zip(value, hints, strict=True))

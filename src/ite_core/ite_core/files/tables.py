@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,12 +61,26 @@ class Table:
         self, line_number: int, fields: list[str], columns: list[int], width: int
     ) -> list[float]:
         where = f"{self.path}, line {line_number}"
+        for column in columns:
+            if column < len(fields) and fields[column]:
+                continue
+            name = repr(self.header[column]) if self.header else column + 1
+            if not any("".join(row[column : column + 1]) for _, row in self.rows()):
+                raise IteError(f"{self.path}: the column {name} is empty; fill it in")
+            if column < len(_split(self._line(line_number), self.delimiter, trim=False)):
+                raise IteError(
+                    f"{where}: the column {name} is empty; fill it in or delete the line"
+                )
+            break
         if len(fields) > width or len(fields) <= max(columns):
             raise IteError(
                 f"{where} has {len(fields)} columns, not {width}: "
                 "the file is truncated or the row is damaged; repair or delete that line"
             )
         return [parse_number(fields[column], where) for column in columns]
+
+    def _line(self, number: int) -> str:
+        return self.lines[self.line_numbers.index(number)]
 
 
 def is_number(field: str) -> bool:
@@ -100,7 +114,7 @@ def read_table(path: StrPath, *, max_bytes: int = MAX_FILE_BYTES) -> Table:
         raise IteError(f"{path} has no rows of data: check that it is the right file")
     delimiter = _find_delimiter(lines[: 2 * _MAX_TITLE_LINES + 1][-3:])
     first, header = _find_start(lines[: 2 * _MAX_TITLE_LINES + 1], delimiter, path)
-    return Table(path, header, lines[first:], numbers[first:], delimiter)
+    return _without_spacers(Table(path, header, lines[first:], numbers[first:], delimiter))
 
 
 def read_rows(path: StrPath, *, max_bytes: int = MAX_FILE_BYTES) -> list[tuple[int, list[str]]]:
@@ -122,6 +136,25 @@ def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Sequence[obje
         text.detach()
 
 
+def _without_spacers(table: Table) -> Table:
+    """Drop the columns that have neither a name nor a value, such as a spreadsheet's margin."""
+    top = table.header or _split(table.lines[0], table.delimiter)
+    spacers = {column for column, field in enumerate(top) if not field}
+    for _, row in table.rows():
+        spacers -= {column for column in spacers if column < len(row) and row[column]}
+        if not spacers:
+            return table
+
+    def kept(row: list[str]) -> list[str]:
+        return [field for column, field in enumerate(row) if column not in spacers]
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=table.delimiter or " ", lineterminator="\n")
+    writer.writerows(kept(_split(line, table.delimiter, trim=False)) for line in table.lines)
+    lines = text.getvalue().split("\n")[:-1]
+    return replace(table, header=table.header and kept(table.header), lines=lines)
+
+
 def _as_text(cell: object) -> object:
     if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{cell}"
@@ -133,12 +166,12 @@ def _is_comment(line: str) -> bool:
     return line.startswith(_COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
+def _split(line: str, delimiter: str | None, *, trim: bool = True) -> list[str]:
     if delimiter is None:
         return [field.strip('"') for field in line.split()]
     fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     fields = [field.strip() for field in fields]
-    while fields and not fields[-1]:
+    while trim and fields and not fields[-1]:
         fields.pop()
     return fields
 
@@ -149,7 +182,7 @@ def _find_delimiter(sample: list[str]) -> str | None:
     def score(delimiter: str | None) -> tuple[int, int]:
         rows = [_split(line, delimiter) for line in sample]
         numbers = sum(is_number(field) for row in rows for field in row)
-        others = sum(len(row) for row in rows) - numbers
+        others = sum(bool(field) for row in rows for field in row) - numbers
         if all(len(row) < 2 for row in rows):
             return -(10**9), 0
         # Decimal commas cut "0,5;0,5" into pieces of which only the outer two are numbers.
@@ -165,8 +198,8 @@ def _find_start(
     widths = [len(row) for row in rows[-3:]]
     width = max(set(widths), key=lambda n: (widths.count(n), n))
     for index, row in enumerate(rows[:_MAX_TITLE_LINES]):
-        numeric = [is_number(field) for field in row]
-        if 2 * sum(numeric) > len(row) > 1 or (len(row) == width and numeric[:1] == [True]):
+        numeric = [is_number(field) for field in row if field]
+        if 2 * sum(numeric) > len(numeric) > 1 or (len(row) == width and numeric[:1] == [True]):
             # The first full row names the columns; a row of units may follow it.
             named = [above for above in rows[:index] if len(above) >= len(row) > 2]
             return index, [name.lower() for name in named[0]] if named else None
