@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ite_adaptation_node.monitor import SAMPLE_S, TRIAL_STRIDES
-from ite_adaptation_node.senses import Senses
+from ite_adaptation_node.behaviours.monitor import SAMPLE_S, TRIAL_STRIDES
+from ite_adaptation_node.sensing.senses import Senses
+from ite_adaptation_node.sensing.track import Track
 from ite_adaptation_node.settings import Settings
-from ite_adaptation_node.track import Track
 from ite_core.adapt.detection import WINDOW_S, Change, SpeedWatch
 
 PIECE_S = 10.0
@@ -30,8 +30,8 @@ def walk(folder: Path, minutes: float, seed: int) -> None:
     require_ros()
     from nav_msgs.msg import Odometry
 
-    from ite_adaptation_node.connection import Connection
-    from ite_adaptation_node.messages import pose_of
+    from ite_adaptation_node.ros.connection import Connection
+    from ite_adaptation_node.ros.messages import pose_of
     from ite_bringup.demo.observer import PATIENCE_S, Observer
     from ite_bringup.stack import Stack
 

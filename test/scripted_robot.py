@@ -7,14 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ite_adaptation_node.adaptation import FinishedTrial
+from ite_adaptation_node.behaviours.adapt import FinishedTrial
 from ite_adaptation_node.codes import Progress
-from ite_adaptation_node.library import Library
-from ite_adaptation_node.memory import Store
-from ite_adaptation_node.senses import DriverReport, OdometryReport
+from ite_adaptation_node.sensing.senses import DriverReport, OdometryReport
+from ite_adaptation_node.sensing.track import Pose
 from ite_adaptation_node.settings import Settings
+from ite_adaptation_node.storage.memory import Store
+from ite_adaptation_node.storage.robot_files import RobotFiles
 from ite_adaptation_node.supervisor import Supervisor
-from ite_adaptation_node.track import Pose
 from ite_core.control.oscillator import STAND, TRIPOD
 from ite_core.repertoire import Repertoire
 
@@ -79,9 +79,9 @@ class ScriptedRobot:
         if self.store:
             self.store.close()
         self.settings = replace(self.settings, **settings)
-        self.library = Library.load(self.settings)
-        self.store = Store(self.folder, self.library.robot.name)
-        self.brain = Supervisor(self.settings, self.library, self.store)
+        self.files = RobotFiles.load(self.settings)
+        self.store = Store(self.folder, self.files.robot.name)
+        self.brain = Supervisor(self.settings, self.files, self.store)
 
     @property
     def standing(self):

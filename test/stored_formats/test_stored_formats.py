@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ite_adaptation_node.memory import Store
+from ite_adaptation_node.storage.memory import Store
 from ite_core import Grid, Policy, Repertoire
 from ite_core.adapt.trial_log import read_log
 from ite_core.map_elites.build import build

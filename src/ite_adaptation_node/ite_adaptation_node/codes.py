@@ -53,7 +53,7 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class Obstacle:
+class StandReason:
     """Why the robot must stand, and how long to wait before giving up with `code`."""
 
     code: Code

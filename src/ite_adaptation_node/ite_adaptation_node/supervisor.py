@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ite_adaptation_node.adaptation import Adaptation, FinishedTrial
-from ite_adaptation_node.codes import Code, Obstacle, Progress, Refusal, State
-from ite_adaptation_node.journal import Journal
-from ite_adaptation_node.library import Library
-from ite_adaptation_node.memory import Store
-from ite_adaptation_node.senses import Senses
+from ite_adaptation_node.behaviours.adapt import Adaptation, FinishedTrial
+from ite_adaptation_node.behaviours.walk import TIPPING, Alarm, Walk
+from ite_adaptation_node.codes import Code, Progress, Refusal, StandReason, State
+from ite_adaptation_node.sensing.senses import Senses
+from ite_adaptation_node.sensing.slope import SlopeFollower
 from ite_adaptation_node.settings import Settings
-from ite_adaptation_node.slope import SlopeFollower
-from ite_adaptation_node.walk import TIPPING, Alarm, Walk
+from ite_adaptation_node.storage.memory import Store
+from ite_adaptation_node.storage.robot_files import RobotFiles
+from ite_adaptation_node.storage.run_log import RunLog
 from ite_core.control.oscillator import STAND
 from ite_core.errors import IteError
 
@@ -27,19 +27,19 @@ class Supervisor:
     Requests raise IteError with the reason when they are refused.
     """
 
-    def __init__(self, settings: Settings, library: Library, store: Store) -> None:
+    def __init__(self, settings: Settings, files: RobotFiles, store: Store) -> None:
         self.senses = Senses(settings)
         self.progress = Progress()
         self.walk: Walk | None = None
         self.adaptation: Adaptation | None = None
         self.memory = store.memory
         self._settings = settings
-        self._library = library
+        self._files = files
         self._store = store
         self._now_s: float | None = None
         self._needs_help = False
         self._reason = UNFINISHED if self.memory.unfinished_log else "standing until asked to walk"
-        self._pause: tuple[Obstacle, float] | None = None
+        self._pause: tuple[StandReason, float] | None = None
         self._news: list[FinishedTrial | Progress | str] = []
         # Whether the earlier trials still hold can only be told once the driver has reported.
         self._continue_when_ready = settings.walk_on_start and bool(self.memory.unfinished_log)
@@ -101,7 +101,7 @@ class Supervisor:
                 self._close_log("cancelled")
         except IteError as error:
             self._news.append(str(error))
-        self._halt(Obstacle(Code.CANCELLED, reason))
+        self._halt(StandReason(Code.CANCELLED, reason))
 
     def tick(self, now_s: float) -> np.ndarray:
         if self._now_s and not 0 <= now_s - self._now_s <= LONGEST_TICK_S:
@@ -111,7 +111,7 @@ class Supervisor:
         try:
             self._advance(now_s)
         except IteError as error:
-            self._halt(Obstacle(Code.STORAGE_FAILED, str(error)))
+            self._halt(StandReason(Code.STORAGE_FAILED, str(error)))
         return self.gait
 
     def _accept_request(self) -> None:
@@ -119,19 +119,19 @@ class Supervisor:
             running = f"an adaptation is already running, at trial {self.adaptation.trial_number}"
             raise Refusal(Code.BUSY, f"{running}; wait for it to end, or cancel it")
         self.senses.posture.assume_on_the_ground()
-        obstacle = self.senses.obstacle(self._now_s or 0.0)
-        if obstacle and not obstacle.patience_s:
-            raise Refusal(obstacle.code, obstacle.reason)
+        why_stand = self.senses.reason_to_stand(self._now_s or 0.0)
+        if why_stand and not why_stand.patience_s:
+            raise Refusal(why_stand.code, why_stand.reason)
         self.memory.auto_adaptations = 0
 
     def _advance(self, now_s: float) -> None:
         activity = self.adaptation or self.walk
         if activity is None:
             return
-        if obstacle := self.senses.obstacle(now_s) or activity.obstacle():
-            activity.interrupt(now_s, obstacle)
+        if why_stand := self.senses.reason_to_stand(now_s) or activity.reason_to_stand():
+            activity.interrupt(now_s, why_stand)
             self._follow_adaptation()
-            self._wait(obstacle, now_s)
+            self._wait(why_stand, now_s)
             return
         self._pause = None
         if self._continue_when_ready:
@@ -150,12 +150,12 @@ class Supervisor:
             else:
                 self._remember(self.walk)
 
-    def _wait(self, obstacle: Obstacle, now_s: float) -> None:
-        same = self._pause is not None and self._pause[0].code is obstacle.code
+    def _wait(self, why_stand: StandReason, now_s: float) -> None:
+        same = self._pause is not None and self._pause[0].code is why_stand.code
         since_s = self._pause[1] if self._pause and same else now_s
-        self._pause = obstacle, since_s
-        if now_s - since_s >= obstacle.patience_s:
-            self._halt(obstacle)
+        self._pause = why_stand, since_s
+        if now_s - since_s >= why_stand.patience_s:
+            self._halt(why_stand)
 
     def _may_adapt_unasked(self) -> bool:
         in_a_row = self.memory.auto_adaptations
@@ -168,9 +168,11 @@ class Supervisor:
         elif self._settings.auto_adapt:
             count = self.memory.auto_adaptations
             reason = f"{alarm.cause}, after {count} adaptations in a row; inspect the robot"
-            self._halt(Obstacle(Code.NO_GAIT_FOUND, reason))
+            self._halt(StandReason(Code.NO_GAIT_FOUND, reason))
         elif alarm.cause == TIPPING:
-            self._halt(Obstacle(Code.FELL_OVER, f"{alarm.cause}; auto_adapt is off: call trigger"))
+            self._halt(
+                StandReason(Code.FELL_OVER, f"{alarm.cause}; auto_adapt is off: call trigger")
+            )
 
     def _remember(self, walk: Walk) -> None:
         memory, usual_m_s = self.memory, walk.own_gait.speed_m_s
@@ -185,7 +187,7 @@ class Supervisor:
 
     def _walk(self, reason: str) -> None:
         # A policy was learned on the robot as it was, so an adapted gait takes its place.
-        policy = None if self.memory.adapted else self._library.policy
+        policy = None if self.memory.adapted else self._files.policy
         slopes = SlopeFollower(policy, self.senses.inclinometer) if policy else None
         self.walk = Walk(self._settings, self.senses, self.memory, slopes)
         self.adaptation, self._pause, self._reason = None, None, reason
@@ -195,46 +197,46 @@ class Supervisor:
         failing = self.walk.own_gait if self.walk else self.memory.gait
         if self.walk and self.walk.drop and not self.walk.has_tipped and not self.memory.adapted:
             self.memory.before_damage = failing
-        journal = self._resume() or self._begin(failing.params, alarm, max_trials)
-        self.adaptation = Adaptation(journal, self._settings, self.senses)
+        run_log = self._resume() or self._begin(failing.params, alarm, max_trials)
+        self.adaptation = Adaptation(run_log, self._settings, self.senses)
         self.walk, self._pause, self._reason = None, None, alarm.cause
-        number, log_path = self.progress.number + 1, str(journal.log.path)
+        number, log_path = self.progress.number + 1, str(run_log.log.path)
         self.progress = Progress(
-            number, self._now_s or 0.0, trials=len(journal.search.trials), log_path=log_path
+            number, self._now_s or 0.0, trials=len(run_log.search.trials), log_path=log_path
         )
 
     def _start_over(self, adaptation: Adaptation) -> None:
         self._close_log("a_leg_fell_silent")
-        old = adaptation.journal
+        old = adaptation.run_log
         max_trials = old.search.settings["max_trials"]
         adaptation.start_over(self._begin(old.before.params, Alarm(self._reason), max_trials))
-        self.progress = replace(self.progress, log_path=str(adaptation.journal.log.path))
+        self.progress = replace(self.progress, log_path=str(adaptation.run_log.log.path))
 
-    def _begin(self, params: np.ndarray, alarm: Alarm, max_trials: int) -> Journal:
+    def _begin(self, params: np.ndarray, alarm: Alarm, max_trials: int) -> RunLog:
         settings = self._settings
-        search = self._library.new_search(
+        search = self._files.new_search(
             method=settings.method, seed=settings.seed, max_trials=max_trials or settings.max_trials
         )
-        return Journal.begin(search, params, alarm, self._library, self._store, self.senses)
+        return RunLog.begin(search, params, alarm, self._files, self._store, self.senses)
 
-    def _resume(self) -> Journal | None:
+    def _resume(self) -> RunLog | None:
         if not self.memory.unfinished_log:
             return None
         try:
-            journal = Journal.resume(self._library, self._store, self.senses)
+            run_log = RunLog.resume(self._files, self._store, self.senses)
         except IteError as error:
             self._news.append(f"starting anew, not continuing the last adaptation: {error}")
             return None
         self._store.save()
-        self._news.append(f"continuing after trial {len(journal.search.trials)}")
-        return journal
+        self._news.append(f"continuing after trial {len(run_log.search.trials)}")
+        return run_log
 
     def _follow_adaptation(self) -> None:
         if self.adaptation and self.adaptation.news:
             self._news += self.adaptation.news
             self.adaptation.news.clear()
-            search = self.adaptation.journal.search
-            repertoire = self._library.explaining(search)
+            search = self.adaptation.run_log.search
+            repertoire = self._files.explaining(search)
             self.progress = replace(self.progress, trials=len(search.trials), repertoire=repertoire)
 
     def _conclude(self, adaptation: Adaptation) -> None:
@@ -242,11 +244,11 @@ class Supervisor:
         if winner is None:
             self._close_log()
             reason = f"no gait reached {self._settings.min_speed_m_s:g} m/s in {trials} trials"
-            self._halt(Obstacle(Code.NO_GAIT_FOUND, f"{reason}; inspect the robot"))
+            self._halt(StandReason(Code.NO_GAIT_FOUND, f"{reason}; inspect the robot"))
             return
-        self.memory.adopt(winner, self.senses.faults, repaired=adaptation.journal.repair)
+        self.memory.adopt(winner, self.senses.faults, repaired=adaptation.run_log.repair)
         self._close_log()
-        found = "kept its gait at" if winner is adaptation.journal.before else "found a gait of"
+        found = "kept its gait at" if winner is adaptation.run_log.before else "found a gait of"
         message = f"{found} {winner.speed_m_s:.2f} m/s in {trials} trial{'s' * (trials != 1)}"
         self._end(Code.SUCCEEDED, message)
         self._walk(message)
@@ -256,16 +258,16 @@ class Supervisor:
         self.memory.unfinished_log = None
         self._store.save()
         if self.adaptation:
-            self.adaptation.journal.log.finish(stop_reason, kept=self.memory.gait.params)
+            self.adaptation.run_log.log.finish(stop_reason, kept=self.memory.gait.params)
 
     def _end(self, code: Code, message: str) -> None:
         self.progress = replace(self.progress, ended_s=self._now_s or 0, code=code, message=message)
         self._news.append(self.progress)
 
-    def _halt(self, obstacle: Obstacle) -> None:
+    def _halt(self, why_stand: StandReason) -> None:
         if self.adaptation:
-            self._end(obstacle.code, obstacle.reason)
+            self._end(why_stand.code, why_stand.reason)
         self.walk, self.adaptation, self._pause = None, None, None
         self._continue_when_ready = False
-        self._needs_help = obstacle.code is not Code.CANCELLED
-        self._reason = obstacle.reason
+        self._needs_help = why_stand.code is not Code.CANCELLED
+        self._reason = why_stand.reason

@@ -103,7 +103,7 @@ def _demo(args: argparse.Namespace) -> int:
 
 def _adapt(args: argparse.Namespace) -> int:
     from ite_adaptation_node.codes import Code, State
-    from ite_adaptation_node.wording import trial_line, trial_values
+    from ite_adaptation_node.ros.formatting import trial_line, trial_values
 
     say, trials, last_pause = _narrator(args), [], ""
 
@@ -142,7 +142,7 @@ def _damage(args: argparse.Namespace) -> None:
     _enter_ros()
     from ite_msgs.srv import SetDamage
 
-    from ite_adaptation_node.connection import Connection
+    from ite_adaptation_node.ros.connection import Connection
 
     with Connection(args.namespace, args.timeout) as ros:
         answer = ros.call(SetDamage, "sim_bridge/set_damage", damages=damages, add=args.add)
@@ -151,7 +151,7 @@ def _damage(args: argparse.Namespace) -> None:
 
 
 def _status(args: argparse.Namespace) -> None:
-    from ite_adaptation_node.wording import status_text, status_values
+    from ite_adaptation_node.ros.formatting import status_text, status_values
 
     with _connect(args) as robot:
         status = robot.status()

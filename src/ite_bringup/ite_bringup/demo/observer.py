@@ -10,9 +10,9 @@ from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from ite_adaptation_node.codes import State
-from ite_adaptation_node.connection import Connection
-from ite_adaptation_node.messages import pose_of
-from ite_adaptation_node.track import Track
+from ite_adaptation_node.ros.connection import Connection
+from ite_adaptation_node.ros.messages import pose_of
+from ite_adaptation_node.sensing.track import Track
 from ite_bringup.stack import Stack
 from ite_core.errors import IteError
 from ite_ros_support.conversions import to_seconds

@@ -12,8 +12,8 @@ from ite_msgs.srv import SetDamage
 from std_srvs.srv import Trigger
 
 from ite_adaptation_node.codes import Code, State
-from ite_adaptation_node.connection import Connection
-from ite_adaptation_node.wording import trial_line, trial_values
+from ite_adaptation_node.ros.connection import Connection
+from ite_adaptation_node.ros.formatting import trial_line, trial_values
 from ite_bringup.demo.observer import PATIENCE_S, Observer
 from ite_bringup.demo.plan import Plan
 from ite_bringup.stack import Stack

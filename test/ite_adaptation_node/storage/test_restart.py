@@ -9,8 +9,8 @@ import pytest
 import yaml
 
 from ite_adaptation_node.codes import Code, State
-from ite_adaptation_node.memory import Store
 from ite_adaptation_node.settings import Settings
+from ite_adaptation_node.storage.memory import Store
 from ite_core.adapt.trial_log import read_log
 from ite_core.control.oscillator import TRIPOD
 from ite_core.errors import IteError
@@ -143,7 +143,7 @@ def test_a_memory_that_cannot_be_trusted_is_refused_by_name(make_walker, edit, c
 def test_two_nodes_cannot_share_a_memory(make_robot):
     robot = make_robot()
     with pytest.raises(IteError, match="another adaptation node"):
-        Store(robot.folder, robot.library.robot.name)
+        Store(robot.folder, robot.files.robot.name)
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_repertoires_that_do_not_fit_together_are_refused_at_start(make_robot):
 
 
 def test_the_shipped_configuration_and_the_manual_agree_with_the_code():
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     shipped = yaml.safe_load((root / "config/adaptation.yaml").read_text())
     values = shipped["/**/adaptation"]["ros__parameters"]
     del values["format_version"]

@@ -3,7 +3,7 @@
 from collections import deque
 from statistics import median
 
-from ite_adaptation_node.senses import Mark, Senses
+from ite_adaptation_node.sensing.senses import Mark, Senses
 from ite_adaptation_node.settings import Settings
 from ite_core.adapt.detection import WINDOW_S, Change, SpeedWatch
 

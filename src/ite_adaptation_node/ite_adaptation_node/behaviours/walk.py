@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, Obstacle
-from ite_adaptation_node.memory import KnownGait, Memory
-from ite_adaptation_node.monitor import Monitor
-from ite_adaptation_node.repair import RepairWatch
-from ite_adaptation_node.senses import Senses
+from ite_adaptation_node.behaviours.monitor import Monitor
+from ite_adaptation_node.behaviours.repair import RepairWatch
+from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.sensing.senses import Senses
+from ite_adaptation_node.sensing.slope import SlopeFollower
 from ite_adaptation_node.settings import Settings
-from ite_adaptation_node.slope import SlopeFollower
+from ite_adaptation_node.storage.memory import KnownGait, Memory
 from ite_core.adapt.detection import Change
 from ite_core.control.oscillator import STAND
 from ite_core.robot.description import JOINT_NAMES
@@ -70,13 +70,13 @@ class Walk:
     def has_tipped(self) -> bool:
         return bool(self._tips_s)
 
-    def obstacle(self) -> Obstacle | None:
-        return self.slopes.obstacle if self.slopes else None
+    def reason_to_stand(self) -> StandReason | None:
+        return self.slopes.why_stand if self.slopes else None
 
-    def interrupt(self, now_s: float, obstacle: Obstacle) -> None:
-        if obstacle.code is Code.FELL_OVER and self._repairs.gait is not None:
+    def interrupt(self, now_s: float, why_stand: StandReason) -> None:
+        if why_stand.code is Code.FELL_OVER and self._repairs.gait is not None:
             self._memory.before_damage = None  # Too dangerous to try again.
-        elif obstacle.code is Code.FELL_OVER and self._last_s is not None:
+        elif why_stand.code is Code.FELL_OVER and self._last_s is not None:
             self._tips_s.append(now_s)
         self._last_s = None
         self.monitor.interrupt()

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, Obstacle
+from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.sensing.track import Pose, Track
 from ite_adaptation_node.settings import Settings
-from ite_adaptation_node.track import Pose, Track
 
 LEVEL_MEMORY_S = 10.0
 GROUND_MEMORY_S = 120.0  # Long enough that the stance of one gait hardly moves it.
@@ -47,15 +47,15 @@ class Posture:
             self._level = _turned(self._level, pose.up, seconds / LEVEL_MEMORY_S)
             self.ground_normal = _turned(self.ground_normal, pose.up, seconds / GROUND_MEMORY_S)
 
-    def obstacle(self) -> Obstacle | None:
+    def reason_to_stand(self) -> StandReason | None:
         if self._lift is not None:
             reason = "the robot was picked up; put it down, or call confirm if it is down"
-            return Obstacle(Code.PICKED_UP, reason, self._settings.operator_timeout_s)
+            return StandReason(Code.PICKED_UP, reason, self._settings.operator_timeout_s)
         if self._tilt_deg > ON_ITS_BACK_DEG:
-            return Obstacle(Code.FELL_OVER, "the robot is on its back; put it on its feet")
+            return StandReason(Code.FELL_OVER, "the robot is on its back; put it on its feet")
         if self._tipped:
             reason = f"the robot tilted by more than {self._settings.max_tilt_deg:g} degrees"
-            return Obstacle(Code.FELL_OVER, f"{reason}; it must stand on its feet", RIGHTING_S)
+            return StandReason(Code.FELL_OVER, f"{reason}; it must stand on its feet", RIGHTING_S)
         return None
 
     def assume_on_the_ground(self) -> None:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, Obstacle
-from ite_adaptation_node.senses import Senses
+from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.sensing.senses import Senses
 from ite_adaptation_node.settings import Settings
 
 RETURN_SHARE = 0.8  # Of the radius: swaying back over the line is no return.
 
 
-class Fence:
+class Geofence:
     """Its centre is where the robot is first seen."""
 
     def __init__(self, settings: Settings, senses: Senses) -> None:
@@ -24,7 +24,7 @@ class Fence:
         if self._outside:
             self._centre_m, self._offset_m, self._outside = None, np.zeros(3), False
 
-    def obstacle(self) -> Obstacle | None:
+    def reason_to_stand(self) -> StandReason | None:
         if pose := self._senses.track.latest:
             # A restarted odometry counts from a new origin, but the robot is as far out as before.
             if self._centre_m is None or self._restarts != self._senses.odometry_restarts:
@@ -39,4 +39,4 @@ class Fence:
             f"the robot is outside the radius of {self._settings.radius_m:g} m; "
             "carry it back, or call confirm to go on from where it stands"
         )
-        return Obstacle(Code.OUT_OF_BOUNDS, reason, self._settings.operator_timeout_s)
+        return StandReason(Code.OUT_OF_BOUNDS, reason, self._settings.operator_timeout_s)

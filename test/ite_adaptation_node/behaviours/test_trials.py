@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ite_adaptation_node.codes import Code, State
-from ite_adaptation_node.track import Pose
+from ite_adaptation_node.sensing.track import Pose
 from ite_core.adapt.map_search import MapSearch
 from ite_core.adapt.trial_log import read_log
 from ite_core.errors import IteError
@@ -56,7 +56,7 @@ def test_a_curved_path_counts_only_along_the_first_heading(make_robot):
 def test_the_papers_method_tries_what_the_plain_search_tries(adapting):
     robot = adapting()
     robot.run_to_the_end()
-    search = MapSearch(robot.library.repertoires, method="paper", max_trials=8)
+    search = MapSearch(robot.files.repertoires, method="paper", max_trials=8)
     while not search.done:
         search.tell(search.ask(), toy_speed(search.ask().params, (1,)))
     assert [t.candidate.index for t in robot.trials] == [t.index for t in search.trials]

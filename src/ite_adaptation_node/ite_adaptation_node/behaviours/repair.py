@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ite_adaptation_node.memory import Memory
-from ite_adaptation_node.senses import Senses
+from ite_adaptation_node.behaviours.trial import Reading, TrialRun
+from ite_adaptation_node.sensing.senses import Senses
 from ite_adaptation_node.settings import Settings
-from ite_adaptation_node.trial import Reading, TrialRun
+from ite_adaptation_node.storage.memory import Memory
 
 SERVOS_BACK_S = 2.0  # A loose connector comes and goes faster than this.
 RESTORED_SHARE = 0.8

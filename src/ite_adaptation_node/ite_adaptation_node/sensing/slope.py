@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, Obstacle
-from ite_adaptation_node.track import Track
+from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.sensing.track import Track
 from ite_core.control.oscillator import PERIOD_S, STAND
 from ite_core.errors import IteError
 from ite_core.tasks.slopes.policy import Policy
@@ -55,7 +55,7 @@ class SlopeFollower:
     def __init__(self, policy: Policy, inclinometer: Inclinometer) -> None:
         self.gait = STAND
         self.reason = "measuring the slope"
-        self.obstacle: Obstacle | None = None
+        self.why_stand: StandReason | None = None
         self._policy = policy
         self._inclinometer = inclinometer
         self._slope_deg = math.inf
@@ -76,6 +76,6 @@ class SlopeFollower:
         try:
             self.gait = self._policy.gait_for(nearest_deg if within_error else round(slope_deg, 1))
         except IteError as error:
-            self.gait, self.obstacle = STAND, Obstacle(Code.OUT_OF_BOUNDS, str(error))
+            self.gait, self.why_stand = STAND, StandReason(Code.OUT_OF_BOUNDS, str(error))
         self.reason = f"on the policy's gait for a slope of {round(slope_deg)} degrees"
         return True

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from ite_adaptation_node.track import Pose, Track
+from ite_adaptation_node.sensing.track import Pose, Track
 
 angles = st.floats(-math.pi, math.pi)
 metres = st.floats(-0.5, 0.5)

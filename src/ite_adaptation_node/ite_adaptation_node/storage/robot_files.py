@@ -16,27 +16,27 @@ from ite_core.tasks.slopes.policy import Policy
 
 
 @dataclass
-class Library:
+class RobotFiles:
     robot: Robot
     repertoires: list[Repertoire]
     entries: list[dict[str, Any]]  # How a run log names each repertoire.
     policy: Policy | None = None
 
     @classmethod
-    def load(cls, settings: Settings) -> "Library":
+    def load(cls, settings: Settings) -> "RobotFiles":
         robot = load_robot(settings.description or None)
         names = [name.strip() for name in settings.map.split(",") if name.strip()]
         paths = [str(Path(name).expanduser()) for name in names] or [""]
         repertoires = [Repertoire.load(path or None) for path in paths]
         for path, repertoire in zip(paths, repertoires, strict=True):
             _check_fit(repertoire, path or "the shipped repertoire", robot, settings)
-        library = cls(robot, repertoires, list(map(describe_repertoire, repertoires, paths)))
+        files = cls(robot, repertoires, list(map(describe_repertoire, repertoires, paths)))
         # Refuses repertoires that do not fit together, and is far slower the first time.
-        library.new_search(method=settings.method).ask()
+        files.new_search(method=settings.method).ask()
         if settings.policy:
-            library.policy = Policy.load(Path(settings.policy).expanduser())
-            _check_fit(library.policy, settings.policy, robot, settings)
-        return library
+            files.policy = Policy.load(Path(settings.policy).expanduser())
+            _check_fit(files.policy, settings.policy, robot, settings)
+        return files
 
     def new_search(self, **settings: Any) -> MapSearch:
         return MapSearch(self.repertoires, **settings)

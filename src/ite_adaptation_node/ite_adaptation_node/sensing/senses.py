@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, Obstacle
-from ite_adaptation_node.posture import Posture
+from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.sensing.posture import Posture
+from ite_adaptation_node.sensing.slope import Inclinometer
+from ite_adaptation_node.sensing.track import Pose, Track
 from ite_adaptation_node.settings import Settings
-from ite_adaptation_node.slope import Inclinometer
-from ite_adaptation_node.track import Pose, Track
 
 TOLERATED_LOSS_S = 0.15  # A frame or two, which the odometry bridges and adds to its variance.
 DEGRADED_STD_M_S = 0.05  # The least doubt about a speed measured wholly on degraded odometry.
@@ -119,21 +119,21 @@ class Senses:
             return False
         return driver.playing.shape == params.shape and np.allclose(driver.playing, params)
 
-    def obstacle(self, now_s: float) -> Obstacle | None:
+    def reason_to_stand(self, now_s: float) -> StandReason | None:
         """The most pressing reason not to move, if there is one."""
         if self.driver and self.driver.emergency_stop:
-            return Obstacle(Code.EMERGENCY_STOP, "emergency stop; release the driver")
+            return StandReason(Code.EMERGENCY_STOP, "emergency stop; release the driver")
         # Posture comes first: a fall or a lift often blinds the odometry, and is then the cause.
         return (
-            self.posture.obstacle()
-            or self._driver_obstacle(now_s)
-            or self._odometry_obstacle(now_s)
+            self.posture.reason_to_stand()
+            or self._driver_trouble(now_s)
+            or self._odometry_trouble(now_s)
         )
 
     def _source_reports(self, now_s: float) -> bool:
         return now_s - self._report_s <= 2 * self._settings.odometry_timeout_s
 
-    def _driver_obstacle(self, now_s: float) -> Obstacle | None:
+    def _driver_trouble(self, now_s: float) -> StandReason | None:
         timeout_s = self._settings.driver_timeout_s
         if not timeout_s:
             return None
@@ -147,9 +147,9 @@ class Senses:
             reason = "waiting for the driver: it is inactive, or about to stand up"
         else:
             return None
-        return Obstacle(Code.DRIVER_LOST, reason, self._settings.pause_timeout_s)
+        return StandReason(Code.DRIVER_LOST, reason, self._settings.pause_timeout_s)
 
-    def _odometry_obstacle(self, now_s: float) -> Obstacle | None:
+    def _odometry_trouble(self, now_s: float) -> StandReason | None:
         if now_s - self._pose_s <= self._settings.odometry_timeout_s:
             return None
         if self._report.lost and self._source_reports(now_s):
@@ -160,4 +160,4 @@ class Senses:
             reason = "waiting for the odometry: nothing has arrived on odom yet"
         else:
             reason = "the odometry is silent: nothing arrives on odom"
-        return Obstacle(Code.ODOMETRY_LOST, reason, self._settings.pause_timeout_s)
+        return StandReason(Code.ODOMETRY_LOST, reason, self._settings.pause_timeout_s)

@@ -7,11 +7,11 @@ from ite_msgs.action import Adapt
 from ite_msgs.msg import AdaptationStatus, OdomStatus, ServoHealth, ServoState, Trial
 from nav_msgs.msg import Odometry
 
-from ite_adaptation_node.adaptation import FinishedTrial
+from ite_adaptation_node.behaviours.adapt import FinishedTrial
 from ite_adaptation_node.codes import Code, Progress
-from ite_adaptation_node.senses import DriverReport, OdometryReport
+from ite_adaptation_node.sensing.senses import DriverReport, OdometryReport
+from ite_adaptation_node.sensing.track import Pose
 from ite_adaptation_node.supervisor import Supervisor
-from ite_adaptation_node.track import Pose
 from ite_ros_support.conversions import from_pose, to_seconds, to_stamp
 
 READY = (ServoHealth.STANDING, ServoHealth.BLENDING, ServoHealth.WALKING)

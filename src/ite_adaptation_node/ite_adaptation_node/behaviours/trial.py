@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, Obstacle
-from ite_adaptation_node.senses import Mark, Senses
+from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.sensing.senses import Mark, Senses
+from ite_adaptation_node.sensing.track import Pose
 from ite_adaptation_node.settings import Settings
-from ite_adaptation_node.track import Pose
 from ite_core.control.oscillator import PERIOD_S
 
 START_PATIENCE_S = 6.0  # Beyond settle_s, for the driver to start the gait and a pose to come.
-LOST = Obstacle(Code.ODOMETRY_LOST, "the odometry lost track during the trial")
-NOT_PLAYED = Obstacle(Code.DRIVER_LOST, "the driver did not play the gait throughout the trial")
+LOST = StandReason(Code.ODOMETRY_LOST, "the odometry lost track during the trial")
+NOT_PLAYED = StandReason(Code.DRIVER_LOST, "the driver did not play the gait throughout the trial")
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class TrialRun:
         self._periods = 0
         self._reading: Reading | None = None
 
-    def step(self, now_s: float) -> Reading | Obstacle | None:
-        """The reading when there is one, an obstacle if the trial must be repeated, else None."""
+    def step(self, now_s: float) -> Reading | StandReason | None:
+        """The reading when there is one, an why_stand if the trial must be repeated, else None."""
         if self._start is None:
             return self._begin(now_s)
         if not self._senses.playing_since(self.params, self._commanded_s):
@@ -71,7 +71,7 @@ class TrialRun:
         start_s = self._start[0].time_s if self._start else self._commanded_s
         return Reading(0.0, start_s, max(now_s - start_s, 0.0), tilted=True)
 
-    def _begin(self, now_s: float) -> Obstacle | None:
+    def _begin(self, now_s: float) -> StandReason | None:
         settled_s = self._commanded_s + self._settings.settle_s
         pose = self._senses.track.latest
         playing = self._senses.playing_since(self.params, self._commanded_s)

@@ -1,0 +1,1 @@
+"""The node and its client: the only folder that imports ROS."""

@@ -1,0 +1,1 @@
+"""Why the robot must stand, and the bounds of its trials."""

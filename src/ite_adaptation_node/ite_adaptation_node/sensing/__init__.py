@@ -1,0 +1,1 @@
+"""What the odometry, the driver and the operator have said."""

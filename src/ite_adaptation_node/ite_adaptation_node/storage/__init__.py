@@ -1,0 +1,1 @@
+"""The files that the node reads, and those that outlive it."""
