@@ -54,7 +54,8 @@ class SimBridge(Node):
             self.destroy_subscription(subscription)
 
         robot, damages = load_robot(settings.description), starting_damages(settings)
-        self._bullet = BulletRobot(robot, damages, Terrain(settings.slope_deg), gui=settings.gui)
+        terrain = Terrain(settings.slope_deg)
+        self._bullet = BulletRobot(robot, damages, terrain, gui=settings.gui, limited=False)
         self._window = Window(self._bullet) if settings.gui else None
         self._camera = None
         if settings.camera:

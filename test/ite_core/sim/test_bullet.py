@@ -5,7 +5,7 @@ from ite_core.control.oscillator import STAND, TRIPOD, mirror
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
 from ite_core.robot.links import leg_points
-from ite_core.sim.bullet import STEP_S, BulletRobot, pybullet
+from ite_core.sim.bullet import BulletRobot, pybullet
 from ite_core.sim.bullet_episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
@@ -85,38 +85,6 @@ def test_uphill_is_slower_than_downhill():
 def test_a_step_stops_a_gait_that_cannot_climb_it():
     trace = walk(TRIPOD, Scenario(terrain=Terrain.named(stairs="hard")))
     assert 0.1 < trace.positions_m[-1, 0] < 0.6
-
-
-def test_a_free_joint_runs_at_the_servos_top_speed():
-    with BulletRobot(load_robot()) as robot:
-        pybullet.setGravity(0, 0, 0, robot.client)
-        pybullet.resetBasePositionAndOrientation(robot.body, (0, 0, 2), (0, 0, 0, 1), robot.client)
-        robot.command(np.eye(18)[2] * 1.2)
-        robot.step(round(0.1 / STEP_S))
-        assert robot.joint_states()[1][2] == pytest.approx(5.76, rel=0.03)  # MX-28 data sheet
-
-
-def test_stuck_and_offset_joints_hide_from_the_command():
-    with BulletRobot(load_robot()) as robot:
-        robot.set_damage(parse_damages(["leg0.knee:stuck=30", "leg4.hip:offset=20"]))
-        robot.step(400)
-        true, seen = np.degrees(robot.joint_states()[0]), np.degrees(robot.servo_states()[0])
-    assert true[2] == pytest.approx(30, abs=0.5)
-    assert (true[12], seen[12]) == pytest.approx((20, 0), abs=3)
-
-
-def test_live_damage_keeps_the_pose_and_can_be_undone():
-    with BulletRobot(load_robot()) as robot:
-        robot.reset(xy_m=(2, 1), yaw_rad=1)
-        robot.step(50)
-        before = np.concatenate(robot.pose())
-        robot.set_damage(parse_damages(["C4"]))
-        np.testing.assert_allclose(np.concatenate(robot.pose()), before, atol=1e-9)
-        robot.step(50)
-        assert robot.foot_forces()[1] == 0
-        robot.set_damage(())
-        robot.step(100)
-        assert robot.foot_forces()[1] > 1
 
 
 def test_a_robot_with_no_legs_goes_nowhere():

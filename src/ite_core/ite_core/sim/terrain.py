@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ite_core.errors import IteError, unknown_choice
+from ite_core.robot.description import Vector
 
 GRAVITY_M_S2 = 9.81
 MAX_SLOPE_DEG = 45.0
@@ -51,6 +52,18 @@ class Terrain:
     def gravity_m_s2(self) -> tuple[float, float, float]:
         slope = math.radians(self.slope_deg)
         return -GRAVITY_M_S2 * math.sin(slope), 0.0, -GRAVITY_M_S2 * math.cos(slope)
+
+    def boxes_m(self) -> list[tuple[Vector, Vector]]:
+        """The centre and the half edges of each step."""
+        if not (stairs := self.stairs):
+            return []
+        boxes = []
+        for step in range(stairs.steps):
+            # The top step runs on as a landing.
+            depth_m = stairs.tread_m if step < stairs.steps - 1 else 10.0
+            half = (depth_m / 2, stairs.width_m / 2, (step + 1) * stairs.rise_m / 2)
+            boxes.append(((stairs.start_m + step * stairs.tread_m + half[0], 0.0, half[2]), half))
+        return boxes
 
 
 FLAT = Terrain()
