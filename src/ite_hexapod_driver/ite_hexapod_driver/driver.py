@@ -1,31 +1,30 @@
 """The driver without ROS: plays gaits on the servos, and stops the robot when in doubt."""
 
+import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ite_core.control.oscillator import CONTROL_PERIOD_S, LEGS, angle_table, check_params
+from ite_core.control.oscillator import CONTROL_PERIOD_S
+from ite_core.control.player import Player
 from ite_core.errors import IteError
 from ite_core.robot.description import Robot
 from ite_hexapod_driver.bus import Bus
-from ite_hexapod_driver.motion import STANDING, Motion
+from ite_hexapod_driver.orders import Order, Orders
 from ite_hexapod_driver.servo import Servo
 from ite_hexapod_driver.settings import DriverSettings
 from ite_hexapod_driver.supply import Supply
 
-STOP_BLEND_S = 0.18
 REPORTING_S = 0.003  # the end of each cycle is left to whoever reports on it
 NOTICE_S = 5.0
 NO_HEARTBEAT = "the gait's heartbeat has ended, so the robot stands; check the node that sends it"
 STALLED = "the cycle stalled, so the robot starts again from standing; lighten the computer's load"
-
-Gait = tuple[float, ...]  # empty for standing
 
 
 class State(Enum):
@@ -63,15 +62,15 @@ class Driver:
             for path, servos in zip(settings.ports, _by_port(self.servos, settings), strict=True)
         ]
         self.supply = Supply(self.servos, settings)
-        self.gait: Gait = ()
         self.lock = threading.RLock()
-        self._motion = Motion(np.array([joint.limits_rad for joint in robot.joints]))
+        self._player = Player([joint.limits_rad for joint in robot.joints])
+        self._orders = Orders(robot, settings)
+        self._order = self._orders.stand
         self._phase = _Phase.IDLE
         self._searched = False
         self._stop_reason = self._waiting_reason = ""
         self._notice, self._notice_at_s = "", -math.inf
         self._now_s = -math.inf
-        self._heartbeat: tuple[Gait, float] = ((), -math.inf)
         self._other_ports = ThreadPoolExecutor(len(self.buses))
 
     @property
@@ -82,16 +81,21 @@ class Driver:
             return State.EMERGENCY_STOP
         if self._phase not in (_Phase.RISING, _Phase.PLAYING):
             return State.INACTIVE
-        if self._motion.blending:
+        if self._player.blending:
             return State.BLENDING
-        return State.WALKING if self.gait else State.STANDING
+        return State.WALKING if self.gait or self._player.moving else State.STANDING
+
+    @property
+    def gait(self) -> tuple[float, ...]:
+        """The oscillator's parameters; empty while it stands or plays a stride."""
+        return self._order.gait
 
     @property
     def reason(self) -> str:
         lost = next((bus.lost for bus in self.buses if bus.lost), "")
         notice = self._notice if 0 <= self._now_s - self._notice_at_s < NOTICE_S else ""
-        walked = self._phase is _Phase.PLAYING and self._heartbeat[0]
-        silence = NO_HEARTBEAT if walked and not self._wanted_gait() else ""
+        broke_off = self._phase is _Phase.PLAYING and self._orders.broke_off(self._now_s)
+        silence = NO_HEARTBEAT if broke_off else ""
         return lost or self._stop_reason or self._waiting_reason or notice or silence
 
     def connect(self, now_s: float) -> None:
@@ -114,10 +118,12 @@ class Driver:
             self._waiting_reason = ""
             if self._stop_reason or self._phase is _Phase.STARTING:
                 self._phase = _Phase.IDLE
-            elif self._phase is _Phase.RISING:
+            elif self._phase is _Phase.RISING or (
+                self._phase is _Phase.PLAYING and self._order.outlasts_heartbeat
+            ):
                 self._lie_down()
             elif self._phase is _Phase.PLAYING:
-                self._play(())
+                self._play(self._orders.stand)
                 self._phase = _Phase.HALTING
 
     def close(self, sleep: Callable[[float], None] = time.sleep) -> None:
@@ -135,14 +141,14 @@ class Driver:
                 self._other_ports.shutdown()
 
     def command(self, params: ArrayLike) -> None:
-        """Ask for a gait, and keep asking. A refused one does not count as a heartbeat."""
-        try:
-            values = check_params(params)
-        except IteError as error:
-            self._notice, self._notice_at_s = f"refused a gait: {error}", self._now_s
-            raise
-        gait = tuple(values.tolist()) if values[::3].any() else ()  # every third is an amplitude
-        self._heartbeat = (gait, self._now_s)
+        """Ask for a gait, and keep asking."""
+        with self._noting_refusal("gait"):
+            self._orders.hear_gait(params, self._now_s)
+
+    def command_stride(self, angles_rad: ArrayLike, blend_s: float = 0.0) -> None:
+        """Ask for a table of joint angles, and keep asking."""
+        with self._noting_refusal("stride"):
+            self._orders.hear_stride(angles_rad, blend_s, self._now_s)
 
     def emergency_stop(self, reason: str = "emergency stop") -> None:
         """Hold every joint where it is, until `release`."""
@@ -150,7 +156,7 @@ class Driver:
             if self._stop_reason:
                 return
             self._stop_reason = f"{reason}; call the driver's release service to go on"
-            self.gait = ()
+            self._order = self._orders.stand
             for bus in self.buses:
                 bus.hold(self._now_s)
             if self._phase in (_Phase.HALTING, _Phase.LYING_DOWN):
@@ -194,33 +200,37 @@ class Driver:
     def _set_clock(self, now_s: float) -> None:
         gap_s, self._now_s = now_s - self._now_s, now_s
         if gap_s < 0:  # a simulator was restarted
-            self._heartbeat, self.supply.good_at_s = ((), -math.inf), now_s
+            self._orders.forget()
+            self.supply.good_at_s = now_s
             for servo in self.servos:
                 servo.forget_times()
         # After a stall the watchdogs have tripped, and the gait is far from where the legs are.
         stalled = not 0 <= gap_s <= self.settings.watchdog_s
         if stalled and self._phase in (_Phase.RISING, _Phase.PLAYING):
-            self._phase, self.gait = _Phase.STARTING, ()
+            self._phase, self._order = _Phase.STARTING, self._orders.stand
             self._notice, self._notice_at_s = STALLED, now_s
             for servo in self.servos:
                 servo.disarm()
 
-    def _wanted_gait(self) -> Gait:
-        gait, heard_s = self._heartbeat
-        return gait if self._now_s - heard_s <= self.settings.gait_timeout_s else ()
+    @contextlib.contextmanager
+    def _noting_refusal(self, kind: str) -> Iterator[None]:
+        try:
+            yield
+        except IteError as error:
+            self._notice, self._notice_at_s = f"refused a {kind}: {error}", self._now_s
+            raise
 
     def _wanted_angles(self) -> dict[Servo, float] | None:
         if self._stop_reason or self._phase in (_Phase.IDLE, _Phase.STARTING):
             return None
-        if self._phase is _Phase.PLAYING and (gait := self._wanted_gait()) != self.gait:
-            self._play(gait, self._now_s - CONTROL_PERIOD_S)
-        return dict(zip(self.servos, self._motion.angles(self._now_s).tolist(), strict=True))
+        if self._phase is _Phase.PLAYING:
+            self._play(self._orders.wanted(self._now_s, self._order), CONTROL_PERIOD_S)
+        return dict(zip(self.servos, self._player.angles(self._now_s).tolist(), strict=True))
 
-    def _play(self, gait: Gait, start_s: float | None = None) -> None:
-        self.gait = gait
-        table = angle_table(gait) if gait else STANDING
-        blend_s = self.settings.blend_s if gait else STOP_BLEND_S
-        self._motion.blend_to(table, self._now_s if start_s is None else start_s, blend_s)
+    def _play(self, order: Order, since_s: float = 0.0) -> None:
+        if order is not self._order:
+            self._order, start_s = order, self._now_s - since_s
+            self._player.play(order.stride_rad, start_s, order.blend_s, order.fastest_rad_s)
 
     def _supervise(self) -> None:
         if lost := [bus.path for bus in self.buses if bus.lost]:
@@ -242,7 +252,7 @@ class Driver:
                 back = [each for each in bus.servos if not each.armed and each.can_arm(self._now_s)]
                 if back:
                     bus.arm(back, self._now_s, ramp=True)
-        if self._motion.blending:
+        if self._player.blending:
             return
         if self._phase is _Phase.RISING:
             self._phase = _Phase.PLAYING
@@ -289,16 +299,18 @@ class Driver:
         for bus in self.buses:
             ready = [servo for servo in bus.servos if servo.can_arm(self._now_s)]
             bus.arm(ready, self._now_s, ramp=False)
-        self._ramp_to(STANDING[0])
+        self._ramp_to(self._orders.stand.stride_rad)
 
     def _lie_down(self) -> None:
         self._phase = _Phase.LYING_DOWN
-        self._ramp_to(np.tile([0, self.settings.rest_lift_rad, self.settings.rest_knee_rad], LEGS))
+        leg_rad = [0, self.settings.rest_lift_rad, self.settings.rest_knee_rad]
+        self._ramp_to(np.resize(leg_rad, len(self.servos)))
 
     def _ramp_to(self, pose_rad: np.ndarray) -> None:
         goals_rad = np.array([servo.goal_rad if servo.armed else 0.0 for servo in self.servos])
-        ramp_s = float(np.abs(pose_rad - goals_rad).max()) / self.settings.ramp_speed_rad_s
-        self._motion.blend_to(pose_rad, self._now_s, ramp_s, goals_rad)
+        self._order = self._orders.stand
+        self._player.start_at(goals_rad)
+        self._player.play(pose_rad, self._now_s, 0.0, self.settings.ramp_speed_rad_s)
 
 
 def _by_port(servos: list[Servo], settings: DriverSettings) -> list[list[Servo]]:

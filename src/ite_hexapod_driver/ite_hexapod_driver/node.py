@@ -10,14 +10,14 @@ import threading
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
-from ite_msgs.msg import Gait, ServoHealth
+from ite_msgs.msg import Gait, ServoHealth, Stride
 from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
-from ite_core.control.oscillator import CONTROL_PERIOD_S
+from ite_core.control.oscillator import CONTROL_PERIOD_S, PERIOD_S
 from ite_core.errors import IteError
 from ite_core.robot.description import load_robot
 from ite_hexapod_driver import reports
@@ -43,6 +43,8 @@ class DriverNode(LifecycleNode):
         self.robot = load_robot(self.settings.description or None)
         self.driver: Driver | None = None
         self._simulated: bool = self.get_parameter("use_sim_time").value
+        # So that a stamp's fraction of a second is the phase of the stride, as in a simulator.
+        self._phase_offset_s = (time.time() - time.monotonic()) % PERIOD_S
         self._starts_itself = self.settings.autostart
         self._loop: PacedLoop | None = None
         self._stop_marker = StopMarker(self.settings.ports)
@@ -53,8 +55,10 @@ class DriverNode(LifecycleNode):
 
         ticker = Ticker(self)
         ticker.subscription(Gait, "gait", self._on_gait, 1)
+        ticker.subscription(Stride, "stride", self._on_stride, 1)
         self._health = ticker.publisher(ServoHealth, "servo_health", LATCHED)
-        self._joint_states = self.create_publisher(JointState, "joint_states", 10)
+        self._joint_states = ticker.publisher(JointState, "joint_states", 10)
+        self._joint_goals = ticker.publisher(JointState, "joint_goals", 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/emergency_stop", self._on_emergency_stop)
         self.create_service(Trigger, "~/release", self._on_release)
@@ -124,9 +128,9 @@ class DriverNode(LifecycleNode):
 
     def _now_s(self) -> float:
         """On a robot the monotonic clock, since a step of the system's would jerk the legs."""
-        return (
-            self.get_clock().now().nanoseconds / NS_PER_S if self._simulated else time.monotonic()
-        )
+        if self._simulated:
+            return float(self.get_clock().now().nanoseconds / NS_PER_S)
+        return time.monotonic() + self._phase_offset_s
 
     def _autostart(self) -> None:
         if self._starts_itself:
@@ -149,6 +153,11 @@ class DriverNode(LifecycleNode):
         if self.driver:
             with contextlib.suppress(IteError):  # the driver gives it as its reason
                 self.driver.command(message.params)
+
+    def _on_stride(self, message: Stride) -> None:
+        if self.driver:
+            with contextlib.suppress(IteError):
+                self.driver.command_stride(message.angles_rad, message.blend_s)
 
     def _on_emergency_stop(self, _: Trigger.Request, answer: Trigger.Response) -> Trigger.Response:
         if self.driver is None:
@@ -176,6 +185,8 @@ class DriverNode(LifecycleNode):
         header = Header(stamp=self.get_clock().now().to_msg())
         if self._joint_states.get_subscription_count() and not force:
             self._joint_states.publish(reports.joint_states(driver, header, now_s))
+        if self._joint_goals.get_subscription_count() and not force:
+            self._joint_goals.publish(reports.joint_goals(driver, header))
         summary = (driver.state, driver.reason, driver.gait, [s.detail for s in driver.servos])
         changed = force or summary != self._reported
         self._reported = summary

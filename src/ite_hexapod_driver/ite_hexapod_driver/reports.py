@@ -29,6 +29,13 @@ def joint_states(driver: Driver, header: Header, now_s: float) -> JointState:
     )
 
 
+def joint_goals(driver: Driver, header: Header) -> JointState:
+    """Only the joints that were sent a goal in this cycle."""
+    armed = [servo for servo in driver.servos if servo.armed]
+    position = array.array("d", [servo.goal_rad for servo in armed])
+    return JointState(header=header, name=[servo.name for servo in armed], position=position)
+
+
 def servo_health(driver: Driver, header: Header, now_s: float) -> ServoHealth:
     return ServoHealth(
         header=header,

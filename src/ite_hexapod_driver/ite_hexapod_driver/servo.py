@@ -4,11 +4,11 @@ import math
 from collections import deque
 from enum import Enum, auto
 
+from ite_core.control.player import ease
 from ite_core.errors import IteError
 from ite_core.robot.description import Joint
 from ite_hexapod_driver import tables
 from ite_hexapod_driver.identity import Identity
-from ite_hexapod_driver.motion import ease
 from ite_hexapod_driver.settings import DriverSettings
 from ite_hexapod_driver.tables import CENTRE_TICKS, TICKS_PER_RAD, Model, Reading, Setup, Span
 
