@@ -99,13 +99,13 @@ def test_a_simulation_shares_neither_memory_nor_port_with_the_robot(plan, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("kind", "source", "topic"),
-    [("sim", "ground_truth", "ground_truth/odom"), ("robot", "/mocap/odom", "/mocap/odom")],
+    ("kind", "source", "remappings"),
+    [("sim", "ground_truth", {}), ("robot", "/mocap/odom", {"odom": "/mocap/odom"})],
 )
-def test_another_odometry_replaces_the_node(plan, kind, source, topic):
+def test_another_odometry_replaces_the_node(plan, kind, source, remappings):
     programs = plan(kind, f"odometry:={source}")
     assert "rgbd_odometry" not in programs
-    assert programs["adaptation"].remappings == {"odom": topic}
+    assert programs["adaptation"].remappings == remappings
 
 
 def test_a_namespace_takes_tf_and_the_simulated_clock_along(plan):

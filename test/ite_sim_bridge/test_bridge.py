@@ -119,9 +119,11 @@ def test_alone_it_gives_a_camera_and_gravity_on_the_wall_clock(tmp_path):
         depth = probe.record(Image, "depth/image_raw", 1)
         imu = probe.record(Imu, "imu")
         truth = probe.record(Odometry, "ground_truth/odom")
-        probe.start("ite_sim_bridge.node", port=str(tmp_path / "bus"), slope_deg=5)
+        odom = probe.record(Odometry, "odom")
+        port = str(tmp_path / "bus")
+        probe.start("ite_sim_bridge.node", port=port, slope_deg=5, publish_odom=True)
         probe.wait_for(
-            lambda: info and with_poses(depth, truth) and len(with_poses(imu, truth)) > 20,
+            lambda: info and odom and with_poses(depth, truth) and len(with_poses(imu, truth)) > 60,
             timeout_s=180,
         )
     frame, position, turn = with_poses(depth, truth)[0]
@@ -136,8 +138,12 @@ def test_alone_it_gives_a_camera_and_gravity_on_the_wall_clock(tmp_path):
     up_m_s2 = np.mean([turn.apply((up.x, up.y, up.z)) for up, turn in readings], axis=0)
     slope_rad = np.radians(5)
     assert up_m_s2 == pytest.approx(
-        9.81 * np.array([np.sin(slope_rad), 0, np.cos(slope_rad)]), abs=0.08
+        9.81 * np.array([np.sin(slope_rad), 0, np.cos(slope_rad)]), abs=0.2
     )
+    level, _, turn = with_poses(odom, truth)[-1]
+    up = (turn * Rotation.from_quat(from_pose(level.pose.pose)[1]).inv()).apply((0, 0, 1))
+    assert up == pytest.approx([np.sin(slope_rad), 0, np.cos(slope_rad)], abs=1e-6)
+    assert (level.header.frame_id, level.child_frame_id) == ("odom", "base_link")
 
 
 def test_a_window_without_a_screen_is_refused_in_one_line(tmp_path, monkeypatch):

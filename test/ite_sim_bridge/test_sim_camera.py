@@ -5,6 +5,7 @@ from scipy.spatial.transform import Rotation
 from ite_core.robot.description import load_robot
 from ite_sim_bridge.camera import SimCamera
 from ite_sim_bridge.camera.hall import Hall
+from ite_sim_bridge.camera.people import People
 from ite_sim_bridge.camera.sensor import MIN_RANGE_M
 
 MOUNT = load_robot().camera
@@ -71,3 +72,19 @@ def test_the_path_is_clear_and_the_hall_furnished_wherever_the_robot_walks(headi
         apart_m = np.linalg.norm(pieces[:, :2] - distance_m * direction[:2], axis=1)
         assert (apart_m - np.hypot(pieces[:, 2], pieces[:, 3])).min() > 0.4
         assert (apart_m < 4).sum() >= 3
+
+
+def test_people_cross_the_view_with_their_own_texture_and_keep_clear_of_the_lens():
+    empty, busy = (SimCamera(MOUNT, 2, people=count) for count in (0, 3))
+    behind_mm, shares = empty.render(STANDING, LEVEL)[1].astype(float), []
+    behind_mm[behind_mm == 0] = np.inf
+    for time_s in np.arange(0.0, 20.0, 0.4):
+        depth_mm = busy.render(STANDING, LEVEL, time_s)[1]
+        shares.append(np.mean((depth_mm > 0) & (depth_mm < 0.8 * behind_mm) & (depth_mm < 2500)))
+    assert min(shares) < 0.05 < 0.2 < max(shares)
+    people = People(3, 2)
+    for time_s in np.arange(0.0, 60.0, 0.1):
+        camera_m = np.array([0.3 * time_s, 0.0, 0.26])
+        pieces = people.pieces(time_s, camera_m, 0.0)
+        assert (np.linalg.norm(pieces[:, :2] - camera_m[:2], axis=1) > 0.45).all()
+        assert np.array_equal(pieces[:, 10:], pieces[:, :2])

@@ -30,7 +30,9 @@ class Arguments:
 @dataclass(frozen=True)
 class RobotArguments(Arguments):
     port: str = setting("", "Serial ports, separated by commas; empty for those in driver.yaml")
-    camera: str = setting("", "Topics of a camera in config/cameras/: xtion or realsense")
+    camera: str = setting(
+        "", "Topics of a camera in config/cameras/: realsense, orbbec, oak, zed or xtion"
+    )
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class SimArguments(Arguments):
     damage: str = setting("", "Damage at the start, such as C4 or leg1:removed,leg3:unpowered")
     slope: float = setting(0.0, "Slope of the floor in degrees, uphill", low=-45, high=45)
     seed: int = setting(0, "Seed of the room, the camera and the search", low=0, high=2**31 - 1)
+    people: int = setting(0, "How many people cross the camera's view", low=0, high=10)
     gui: bool = setting(False, "Show the simulator's window")
 
 

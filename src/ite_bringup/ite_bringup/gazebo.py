@@ -12,7 +12,17 @@ from ite_core.errors import IteError
 
 # The bridge's parameters that mean something with Gazebo, whose clock waits for nobody.
 _FOR_FILES = ("description", "damage", "slope_deg", "seed", "camera", "real_time_factor")
-_FOR_NODE = ("port", "description", "damage", "damage_file", "slope_deg", "camera", "use_sim_time")
+_FOR_NODE = (
+    "port",
+    "description",
+    "damage",
+    "damage_file",
+    "slope_deg",
+    "camera",
+    "use_sim_time",
+    "seed",
+    "publish_odom",
+)
 
 
 def programs(

@@ -71,9 +71,10 @@ class Plan:
         if isinstance(arguments, SimArguments):
             parse_damages([arguments.damage], robot)
         programs = {node: self._node(node) for node in nodes}
-        if arguments.odometry != "rgbd":
-            source = {"ground_truth": "ground_truth/odom"}.get(arguments.odometry)
-            programs[ADAPTATION].remappings["odom"] = source or arguments.odometry
+        if arguments.odometry not in ("rgbd", "ground_truth"):
+            programs[ADAPTATION].remappings["odom"] = arguments.odometry
+        if (imu_topic := parameters.of[ODOMETRY].get("imu_topic") or "imu") != "imu":
+            programs[ADAPTATION].remappings["imu"] = imu_topic
         everything = list(programs.values())
         everything += viewers.programs(
             arguments, robot, self.folder, parameters.of[ODOMETRY], simulated=kind == "sim"
@@ -117,6 +118,7 @@ class Plan:
             "damage": ",".join(map(str, parse_damages([arguments.damage]))),
             "slope_deg": arguments.slope,
             "seed": arguments.seed,
+            "people": arguments.people,
             "gui": arguments.gui,
         }
         # An argument left at its default does not undo what a parameter file says.
@@ -125,6 +127,7 @@ class Plan:
             "port": str(self.folder / "servo-bus"),
             "damage_file": str(self.folder / "damage.json"),
             "camera": arguments.odometry == "rgbd" or arguments.rviz,
+            "publish_odom": arguments.odometry == "ground_truth",
         }
         of[ADAPTATION]["seed"] = arguments.seed or of[ADAPTATION].get("seed", 0)
         if not arguments.state_dir:
@@ -156,6 +159,8 @@ class Plan:
         for program in everything:
             program.parameters["use_sim_time"] = True
         if arguments.simulator == "gazebo":
+            if arguments.people:
+                raise IteError("people cross only PyBullet's hall: leave people:= out with Gazebo")
             return gazebo.programs(arguments, nodes[BRIDGE], self.folder, self.environment)
         members = [name for name in nodes if name != BRIDGE]
         nodes[BRIDGE].parameters["lockstep_nodes"] = members

@@ -33,7 +33,7 @@ def programs(
         if not rviz:
             raise IteError("rviz:=true needs RViz: run `sudo apt install ros-jazzy-rviz2`")
         view = yaml.safe_load((config_folder() / "hexapod.rviz").read_text(encoding="utf-8"))
-        if arguments.odometry != "rgbd":  # nothing of ours then links odom to the body
+        if "/" in arguments.odometry:  # nothing of ours then links odom to the body
             view["Visualization Manager"]["Global Options"]["Fixed Frame"] = BASE_LINK
         (folder / "hexapod.rviz").write_text(yaml.safe_dump(view), encoding="utf-8")
         images = {"color/image_raw": "color_topic", "depth/image_raw": "depth_topic"}

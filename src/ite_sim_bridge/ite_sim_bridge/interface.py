@@ -14,13 +14,15 @@ from ite_core.sim.terrain import Terrain
 from ite_ros_support.conversions import NS_PER_S, stamp_from_ns, to_pose, to_vector
 from ite_ros_support.ticker import StampedPublisher
 from ite_sim_bridge.hardware import VirtualHardware
+from ite_sim_bridge.imu import ACCELEROMETER_NOISE_M_S2, GYRO_NOISE_RAD_S, SimImu
+from ite_sim_bridge.settings import BridgeSettings
+from ite_sim_bridge.true_odometry import TrueOdometry
 
 WORLD_FRAME = "world"
-ACCELEROMETER_STD_M_S2 = 0.05
 
 
 class BridgeInterface:
-    def __init__(self, node: Node, hardware: VirtualHardware, terrain: Terrain) -> None:
+    def __init__(self, node: Node, hardware: VirtualHardware, settings: BridgeSettings) -> None:
         self._logger, self._hardware = node.get_logger(), hardware
         self._time_ns = 0
         self._odometry = Odometry(child_frame_id=BASE_LINK)
@@ -29,7 +31,11 @@ class BridgeInterface:
             node.create_publisher(Odometry, "ground_truth/odom", 1000)
         )
         self.imu = StampedPublisher(node.create_publisher(Imu, "imu", 10))
-        self._up_m_s2 = -np.array(terrain.gravity_m_s2)
+        terrain = Terrain(settings.slope_deg)
+        self._imu = SimImu(terrain.gravity_m_s2, settings.seed)
+        self._true_odometry = TrueOdometry(node, terrain) if settings.publish_odom else None
+        self.publishers = [self.ground_truth, self.imu]
+        self.publishers += [self._true_odometry.publisher] if self._true_odometry else []
         node.create_service(SetDamage, "~/set_damage", self._on_set_damage)
         node.create_service(Trigger, "~/reset", self._on_reset)
 
@@ -38,15 +44,19 @@ class BridgeInterface:
         position, quaternion = simulated.pose()
         # Row vectors times the rotation matrix: from the world's axes to the body's.
         rotation = Rotation.from_quat(quaternion).as_matrix()
-        linear, angular = simulated.velocity() @ rotation
+        velocity = simulated.velocity()
+        linear, angular = velocity @ rotation
         message.header.stamp = stamp_from_ns(time_ns)
         message.pose.pose = to_pose(position, quaternion)
         message.twist.twist.linear = to_vector(linear)
         message.twist.twist.angular = to_vector(angular)
         self.ground_truth.publish(message)
         self._time_ns = time_ns
+        if self._true_odometry:
+            self._true_odometry.publish(time_ns, np.array(position), rotation)
+        reading = self._imu.read(time_ns / NS_PER_S, rotation, velocity[0])
         if self.imu.get_subscription_count():
-            self.imu.publish(_gravity_reading(time_ns, self._up_m_s2 @ rotation))
+            self.imu.publish(_imu_message(time_ns, *reading))
 
     def _on_set_damage(
         self, request: SetDamage.Request, response: SetDamage.Response
@@ -66,19 +76,19 @@ class BridgeInterface:
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
             self._hardware.reset()
+            self._imu.restart()
+            if self._true_odometry:
+                self._true_odometry.restart()
             response.success, response.message = True, "the robot stands at its start"
         except IteError as error:
             response.message = str(error)
         return response
 
 
-def _gravity_reading(time_ns: int, up_m_s2: np.ndarray) -> Imu:
-    """What an accelerometer reads once the gait's jolts are filtered out."""
-    reading = Imu()
+def _imu_message(time_ns: int, rate_rad_s: np.ndarray, force_m_s2: np.ndarray) -> Imu:
+    reading = Imu(angular_velocity=to_vector(rate_rad_s), linear_acceleration=to_vector(force_m_s2))
     reading.header.stamp, reading.header.frame_id = stamp_from_ns(time_ns), BASE_LINK
-    noisy = np.random.default_rng(time_ns).normal(up_m_s2, ACCELEROMETER_STD_M_S2)
-    reading.linear_acceleration = to_vector(noisy)
-    reading.linear_acceleration_covariance = ACCELEROMETER_STD_M_S2**2 * np.eye(3).ravel()
-    # -1 first marks a quantity that the sensor does not give.
-    reading.orientation_covariance[0] = reading.angular_velocity_covariance[0] = -1.0
+    reading.angular_velocity_covariance = GYRO_NOISE_RAD_S**2 * np.eye(3).ravel()
+    reading.linear_acceleration_covariance = ACCELEROMETER_NOISE_M_S2**2 * np.eye(3).ravel()
+    reading.orientation_covariance[0] = -1.0  # marks what the sensor does not give
     return reading

@@ -62,9 +62,10 @@ class SimBridge(Node):
             from ite_sim_bridge.camera import SimCamera
             from ite_sim_bridge.camera_topics import CameraTopics
 
-            self._camera = CameraTopics(self, SimCamera(robot.camera, settings.seed))
+            camera = SimCamera(robot.require_camera(), settings.seed, people=settings.people)
+            self._camera = CameraTopics(self, camera)
         self._hardware = VirtualHardware(self._bullet, damages, settings)
-        self._interface = BridgeInterface(self, self._hardware, self._bullet.terrain)
+        self._interface = BridgeInterface(self, self._hardware, settings)
 
         self._time_ns = 0
         self._begun_ns = 0  # the last tick that has begun
@@ -76,7 +77,7 @@ class SimBridge(Node):
             self._held_topic = self.create_publisher(ClockMessage, "~/held", LATCHED)
             self.create_service(RunUntil, "~/run_until", self._on_run_until)
         self._conductor = Conductor(self, settings.lockstep_nodes, TICK_NS, settings.patience_s)
-        self._conductor.publishers += [self._interface.ground_truth, self._interface.imu]
+        self._conductor.publishers += self._interface.publishers
         self._conductor.publishers += self._camera.publishers if self._camera else []
         self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._created_s = time.monotonic()
@@ -118,7 +119,7 @@ class SimBridge(Node):
         conductor, frame, self._begun_ns = self._conductor, None, self._time_ns
         if self._camera and self._is_frame_due():
             # Rendering overlaps the odometry's work on the frame before.
-            frame = self._camera.camera.render(*self._bullet.pose())
+            frame = self._camera.camera.render(*self._bullet.pose(), self._time_ns / NS_PER_S)
         due = conductor.due(self._time_ns)
         self._wait_for(due)
         stamp_ns = self._time_ns if self._owns_time else self.get_clock().now().nanoseconds

@@ -13,11 +13,13 @@ class BridgeSettings:
     slope_deg: float = setting(0.0, "Slope of the floor, uphill along x", low=-45, high=45)
     damage_file: str = setting("", "Keeps the damage across a restart of this node; empty: none")
     camera: bool = setting(True, "Render colour and depth")
+    publish_odom: bool = setting(False, "Send the true pose on odom and /tf too")
+    seed: int = setting(0, "Seed of the room and of the sensors' noise", low=0, high=2**31 - 1)
 
 
 @dataclass(frozen=True)
 class BulletSettings(BridgeSettings):
-    seed: int = setting(0, "Seed of the room and of the camera's noise", low=0, high=2**31 - 1)
+    people: int = setting(0, "How many people cross the camera's view", low=0, high=10)
     gui: bool = setting(False, "Show PyBullet's window")
     ticks_per_frame: int = setting(2, "30 ms ticks from one frame to the next", low=1, high=33)
     real_time_factor: float = setting(

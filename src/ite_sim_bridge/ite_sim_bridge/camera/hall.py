@@ -22,8 +22,9 @@ _AISLE_HALF_WIDTH_M = 0.8
 _ROBOT_RADIUS_M = 0.45
 _CLEARED_AHEAD_M = 1.5
 
-# A piece is a row of: centre x, y; half sizes x, y; height; yaw; red, green, blue.
-PIECE_COLUMNS = 9
+# A piece is a row of: centre x, y; half sizes x, y; top; yaw; red, green, blue; bottom; and
+# the x, y from which its texture is laid out, which moves with a piece that moves.
+PIECE_COLUMNS = 12
 
 
 class Hall:
@@ -82,7 +83,8 @@ def _piece_in_cell(seed: int, column: int, row: int) -> tuple[float, ...] | None
     height = CEILING_M if is_pillar else rng.uniform(0.2, 1.0)
     if abs(y) - math.hypot(half_x, half_y) < _AISLE_HALF_WIDTH_M:
         return None
-    return (x, y, half_x, half_y, height, rng.uniform(0, math.pi), *rng.uniform(0.35, 1.0, 3))
+    yaw_rad, colour = rng.uniform(0, math.pi), rng.uniform(0.35, 1.0, 3)
+    return (x, y, half_x, half_y, height, yaw_rad, *colour, 0.0, 0.0, 0.0)
 
 
 @lru_cache(maxsize=1)

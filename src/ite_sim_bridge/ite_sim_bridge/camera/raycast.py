@@ -59,6 +59,7 @@ def cast_rays(
             red, green, blue = _FLOOR_TINT
             if surface[v, u] >= 0:
                 index, axis = divmod(surface[v, u], 3)
+                s, t = s - pieces[index, 10], t - pieces[index, 11]
                 if axis < 2:
                     cos, sin = turns[index, 0], turns[index, 1]
                     nx, ny = (cos, sin) if axis == 0 else (-sin, cos)
@@ -105,8 +106,8 @@ def _draw_piece(
         x = pose[0, column] - (piece[0] if column == 3 else 0.0)
         y = pose[1, column] - (piece[1] if column == 3 else 0.0)
         local[0, column], local[1, column] = cos * x + sin * y, cos * y - sin * x
-        local[2, column] = pose[2, column] - (piece[4] / 2 if column == 3 else 0.0)
-    half = (piece[2], piece[3], piece[4] / 2)
+        local[2, column] = pose[2, column] - ((piece[4] + piece[9]) / 2 if column == 3 else 0.0)
+    half = (piece[2], piece[3], (piece[4] - piece[9]) / 2)
     left, right, top, bottom = _screen_bounds(local, lens, half, depth.shape[1], depth.shape[0])
     for v in range(top, bottom):
         for u in range(left, right):

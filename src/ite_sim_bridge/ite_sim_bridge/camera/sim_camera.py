@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ite_sim_bridge.camera.hall import Hall, texture_mipmap
+from ite_sim_bridge.camera.people import People
 from ite_sim_bridge.camera.raycast import cast_rays
 from ite_sim_bridge.camera.sensor import Sensor
 
@@ -34,6 +35,7 @@ class SimCamera:
     """Renders one frame per call; motion blur comes from the turn since the call before.
 
     `light` scales the brightness and `contrast` the textures; both may change between frames.
+    `people` cross the view as the `time_s` given to `render` goes on.
     """
 
     intrinsics = Pinhole(320, 240, 285.0, 285.0, 159.5, 119.5)  # the Xtion's 58 x 45 degrees
@@ -44,6 +46,7 @@ class SimCamera:
         seed: int = 0,
         *,
         furnished: bool = True,
+        people: int = 0,
         light: float = 1.0,
         contrast: float = 1.0,
     ) -> None:
@@ -53,6 +56,7 @@ class SimCamera:
         self._body_from_optical = mount.optical_pose
         self._lens = np.array(self.intrinsics[2:])
         self._hall = Hall(seed, furnished=furnished)
+        self._people = People(people, seed)
         self._sensor = Sensor(width, height, seed)
         self._colour = np.empty((height, width, 3), np.float32)
         self._depth_m = np.empty((height, width), np.float32)
@@ -63,13 +67,16 @@ class SimCamera:
         self,
         body_position: Sequence[float] | np.ndarray,
         body_quaternion_xyzw: Sequence[float] | np.ndarray,
+        time_s: float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """RGB (height, width, 3) as uint8, and depth in millimetres as uint16 (0 is unknown)."""
         body = np.eye(4)
         body[:3, :3] = Rotation.from_quat(body_quaternion_xyzw).as_matrix()
         body[:3, 3] = body_position
         pose = body @ self._body_from_optical
-        pieces = self._hall.pieces_around(body[:3, 3], math.atan2(body[1, 0], body[0, 0]))
+        furniture = self._hall.pieces_around(body[:3, 3], math.atan2(body[1, 0], body[0, 0]))
+        people = self._people.pieces(time_s, pose[:3, 3], math.atan2(pose[1, 2], pose[0, 2]))
+        pieces = np.concatenate([furniture, people])
         view = (self._colour, self._depth_m, self._incidence)
         cast_rays(pose, self._lens, pieces, *texture_mipmap(), float(self.contrast), *view)
         if pose[2, 3] <= 0:  # the camera has no body in the physics, so a fall can bury it

@@ -8,7 +8,6 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 
 from ite_core.robot.description import load_robot
 from ite_core.robot.mechanics import Mechanics
-from ite_core.sim.terrain import Terrain
 from ite_ros_support.conversions import NS_PER_S, stamp_to_ns
 from ite_ros_support.executor import Urgent, take
 from ite_ros_support.parameters import declare_settings
@@ -33,7 +32,7 @@ class GazeboBridge(Node):
         mechanics = Mechanics.of(load_robot(settings.description), damages)
         self._robot = GazeboRobot(self, mechanics, self._keep_time, camera=settings.camera)
         self._hardware = VirtualHardware(self._robot, damages, settings)
-        self._interface = BridgeInterface(self, self._hardware, Terrain(settings.slope_deg))
+        self._interface = BridgeInterface(self, self._hardware, settings)
         self._cycle_ns = self._watched_ns = 0
         # The stack's time starts, and so the driver, only once the servos have readings.
         self._clock_topic = self.create_publisher(ClockMessage, "/clock", 10)
