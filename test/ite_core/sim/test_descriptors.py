@@ -6,12 +6,12 @@ from scipy.spatial.transform import Rotation
 
 from ite_core.control.oscillator import mirror
 from ite_core.errors import IteError
-from ite_core.sim.batch.simulate import BatchSimulator
 from ite_core.sim.bullet_episode import walk
 from ite_core.sim.descriptors import DESCRIPTORS, descriptor_named
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.trace import Trace
+from ite_core.tasks.legged.gait_problem import hexapod_problem
 
 SCENARIO = Scenario()
 GAITS = np.random.default_rng(1).integers(0, 21, (32, 36)) / 20
@@ -21,7 +21,7 @@ def described(name, **changes):
     """The descriptor of four samples of a robot that stands on all feet, but for `changes`."""
     joints, level = np.zeros((4, 18)), np.tile([0.0, 0, 0, 1], (4, 1))
     still = Trace(
-        np.arange(1.0, 5), np.zeros((4, 3)), level, joints, joints, joints, np.ones((4, 6))
+        np.arange(1.0, 5), np.zeros((4, 3)), level, joints, joints, joints, np.ones((4, 6)), joints
     )
     return DESCRIPTORS[name].of(dataclasses.replace(still, **changes), SCENARIO.mechanics)
 
@@ -68,8 +68,7 @@ def test_lower_leg_angles_count_only_on_the_ground():
 
 @pytest.fixture(scope="module")
 def traces():
-    simulator = BatchSimulator(SCENARIO)
-    ours, mirrored = (simulator.run(g, record=True).traces for g in (GAITS, mirror(GAITS)))
+    ours, mirrored = (evaluate(g, SCENARIO, record=True).traces for g in (GAITS, mirror(GAITS)))
     return ours, mirrored, [walk(gait, SCENARIO) for gait in GAITS[:4]]
 
 
@@ -79,8 +78,8 @@ def test_each_agrees_with_pybullet_and_with_its_mirror_order(name, traces):
     ours, mirrored = (descriptor.of(trace, mechanics) for trace in traces[:2])
     theirs = [descriptor.of(trace, mechanics) for trace in traces[2]]
     assert np.abs(ours[:4] - theirs).mean() < 0.08
-    assert np.abs(ours - mirrored[:, descriptor.mirror_order]).mean() < 0.03
-    assert len(set(descriptor.grid.cells(ours))) > len(GAITS) / 2
+    assert np.abs(ours - mirrored[:, descriptor.mirror_order(SCENARIO.robot)]).mean() < 0.03
+    assert len(set(hexapod_problem(SCENARIO, descriptor=name).grid.cells(ours))) > len(GAITS) / 2
     np.testing.assert_allclose(evaluate(GAITS, SCENARIO, descriptor=name).descriptors, ours)
 
 

@@ -15,6 +15,8 @@ from ite_core.map_elites.paper import PaperMapElites
 
 FORMAT_VERSION = 1
 _KIND = "checkpoint"
+# Keys of the provenance that the first release did not write.
+_ADDED_KEYS = ("swing_rad",)
 
 
 @dataclass
@@ -87,6 +89,6 @@ def first_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | No
         if isinstance(value, dict) and isinstance(found, dict):
             if difference := first_difference(found, value):
                 return difference
-        elif found != value:
+        elif found != value and (key in stored or key not in _ADDED_KEYS):
             return f"{key} {json.dumps(found):.80}, not {json.dumps(value):.80}"
     return None

@@ -1,6 +1,6 @@
 """Behaviour descriptors: what an episode looked like, as a few numbers between 0 and 1.
 
-Each is a function of a trace, whose arrays may have leading axes for several episodes, so both
+Each is a function of a trace, whose arrays may have leading axes for several episodes, so all
 engines share one definition. docs/repertoires.md lists them.
 """
 
@@ -10,9 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ite_core.control.oscillator import LEGS
 from ite_core.errors import unknown_choice
-from ite_core.repertoire.grid import Grid
+from ite_core.robot.description import Robot
 from ite_core.robot.mechanics import Mechanics
 from ite_core.sim.terrain import GRAVITY_M_S2
 from ite_core.sim.trace import Trace
@@ -29,9 +28,12 @@ _TIME = -2  # the axis of a trace's samples
 class Descriptor:
     name: str
     measure: Callable[[Trace, Mechanics], np.ndarray]
-    grid: Grid
-    # The order of its values for the left-right mirror image of the episode, if there is one.
-    mirror_order: tuple[int, ...] | None
+    size: int | None = None  # None for a value for each leg
+    mirrored: tuple[int, ...] | None = None
+
+    def mirror_order(self, robot: Robot) -> tuple[int, ...] | None:
+        """The order of its values for the left-right mirror image of the episode, if it has one."""
+        return self.mirrored if self.size else robot.mirror_legs
 
     def of(self, trace: Trace, mechanics: Mechanics) -> np.ndarray:
         return np.clip(self.measure(trace, mechanics), 0, 1).astype(float)
@@ -41,7 +43,7 @@ def descriptor_named(name: str) -> Descriptor:
     """One of `DESCRIPTORS`, or `random:SEED` for six of their values drawn at random."""
     kind, _, seed = name.partition(":")
     if kind == RANDOM and (name == RANDOM or (seed.isdecimal() and len(seed) < 20)):
-        return _drawn(int(seed or 0))
+        return Descriptor(f"{RANDOM}:{int(seed or 0)}", partial(_drawn, int(seed or 0)), 6)
     if name not in DESCRIPTORS:
         raise unknown_choice("descriptor", name, [*DESCRIPTORS, RANDOM])
     return DESCRIPTORS[name]
@@ -76,7 +78,7 @@ def _displacement(trace: Trace, _: Mechanics) -> np.ndarray:
 
 def _leg_power_w(trace: Trace) -> np.ndarray:
     power = np.abs(trace.torques_nm * trace.velocities_rad_s).mean(axis=_TIME)
-    return power.reshape(*power.shape[:-1], LEGS, 3).sum(axis=-1)
+    return power.reshape(*power.shape[:-1], -1, 3).sum(axis=-1)
 
 
 def _total_energy(trace: Trace, mechanics: Mechanics) -> np.ndarray:
@@ -85,8 +87,8 @@ def _total_energy(trace: Trace, mechanics: Mechanics) -> np.ndarray:
 
 
 def _relative(per_leg: np.ndarray) -> np.ndarray:
-    """An even share gives 0.5; a third of the total or more gives 1."""
-    return per_leg * (LEGS / 2) / np.maximum(per_leg.sum(axis=-1, keepdims=True), 1e-9)
+    """An even share gives 0.5; twice that or more gives 1."""
+    return per_leg * (per_leg.shape[-1] / 2) / np.maximum(per_leg.sum(axis=-1, keepdims=True), 1e-9)
 
 
 def _relative_energy(trace: Trace, _: Mechanics) -> np.ndarray:
@@ -117,12 +119,13 @@ def _while_touching(trace: Trace, angles_rad: np.ndarray, full_scale_rad: float)
     return 0.5 + mean_rad / (2 * full_scale_rad)
 
 
-def _lower_leg_lean(trace: Trace, mechanics: Mechanics) -> tuple[np.ndarray, np.ndarray]:
+def _lower_leg_lean(
+    mechanics: Mechanics, angles_rad: np.ndarray, roll: np.ndarray, pitch: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """How far each lower leg points forwards and outwards from the vertical, along the heading."""
-    roll, pitch, _ = (angle[..., None] for angle in _roll_pitch_yaw(trace))
     sides = mechanics.sides.astype(roll.dtype)
-    yaw = mechanics.yaws_rad.astype(roll.dtype) - trace.angles_rad[..., 0::3]
-    tilt = trace.angles_rad[..., 1::3] + trace.angles_rad[..., 2::3]
+    yaw = mechanics.yaws_rad.astype(roll.dtype) - angles_rad[..., 0::3]
+    tilt = angles_rad[..., 1::3] + angles_rad[..., 2::3]
     out = sides * np.sin(tilt)
     x, y, z = -out * np.sin(yaw), out * np.cos(yaw), -np.cos(tilt)
     y, z = y * np.cos(roll) - z * np.sin(roll), y * np.sin(roll) + z * np.cos(roll)
@@ -130,48 +133,51 @@ def _lower_leg_lean(trace: Trace, mechanics: Mechanics) -> tuple[np.ndarray, np.
     return np.arctan2(x, -z), np.arctan2(sides * y, -z)
 
 
+def _lean_from_stance(trace: Trace, mechanics: Mechanics, direction: int) -> np.ndarray:
+    roll, pitch, _ = (angle[..., None] for angle in _roll_pitch_yaw(trace))
+    standing = _lower_leg_lean(mechanics, mechanics.stance_rad, np.zeros(1), np.zeros(1))
+    leaning = _lower_leg_lean(
+        mechanics, trace.angles_rad + mechanics.stance_rad.astype(roll.dtype), roll, pitch
+    )
+    return leaning[direction] - standing[direction].astype(roll.dtype)
+
+
 def _lower_leg_pitch(trace: Trace, mechanics: Mechanics) -> np.ndarray:
-    return _while_touching(trace, _lower_leg_lean(trace, mechanics)[0], np.pi / 12)
+    return _while_touching(trace, _lean_from_stance(trace, mechanics, 0), np.pi / 12)
 
 
 def _lower_leg_roll(trace: Trace, mechanics: Mechanics) -> np.ndarray:
-    return _while_touching(trace, _lower_leg_lean(trace, mechanics)[1], np.pi / 12)
+    return _while_touching(trace, _lean_from_stance(trace, mechanics, 1), np.pi / 12)
 
 
 def _lower_leg_yaw(trace: Trace, mechanics: Mechanics) -> np.ndarray:
-    return _while_touching(trace, trace.angles_rad[..., 0::3] * mechanics.sides, np.pi / 8)
+    swings = trace.angles_rad[..., 0::3] / mechanics.ranges_rad[0::3]
+    return _while_touching(trace, swings * mechanics.sides, 1.0)
 
 
-_SIX = Grid.of_shares(6)
-_LEGS_SWAPPED = (5, 4, 3, 2, 1, 0)
 DESCRIPTORS = {
     descriptor.name: descriptor
     for descriptor in (
-        Descriptor(DUTY_FACTOR, _duty_factor, _SIX, _LEGS_SWAPPED),
-        Descriptor("orientation", _orientation, _SIX, (1, 0, 2, 3, 5, 4)),
-        Descriptor("displacement", _displacement, _SIX, (0, 1, 3, 2, 4, 5)),
-        Descriptor("total_energy", _total_energy, _SIX, _LEGS_SWAPPED),
-        Descriptor("relative_energy", _relative_energy, _SIX, _LEGS_SWAPPED),
-        Descriptor("deviation", _deviation, Grid((20,) * 3, (0.0,) * 3, (1.0,) * 3), (0, 1, 2)),
-        Descriptor("total_ground_force", _total_ground_force, _SIX, _LEGS_SWAPPED),
-        Descriptor("relative_ground_force", _relative_ground_force, _SIX, _LEGS_SWAPPED),
-        Descriptor("lower_leg_pitch", _lower_leg_pitch, _SIX, _LEGS_SWAPPED),
-        Descriptor("lower_leg_roll", _lower_leg_roll, _SIX, _LEGS_SWAPPED),
-        Descriptor("lower_leg_yaw", _lower_leg_yaw, _SIX, _LEGS_SWAPPED),
+        Descriptor(DUTY_FACTOR, _duty_factor),
+        Descriptor("orientation", _orientation, 6, (1, 0, 2, 3, 5, 4)),
+        Descriptor("displacement", _displacement, 6, (0, 1, 3, 2, 4, 5)),
+        Descriptor("total_energy", _total_energy),
+        Descriptor("relative_energy", _relative_energy),
+        Descriptor("deviation", _deviation, 3, (0, 1, 2)),
+        Descriptor("total_ground_force", _total_ground_force),
+        Descriptor("relative_ground_force", _relative_ground_force),
+        Descriptor("lower_leg_pitch", _lower_leg_pitch),
+        Descriptor("lower_leg_roll", _lower_leg_roll),
+        Descriptor("lower_leg_yaw", _lower_leg_yaw),
     )
 }
 
 
-def _drawn(seed: int) -> Descriptor:
-    pool = [(name, k) for name, known in DESCRIPTORS.items() for k in range(len(known.grid.bins))]
+def _drawn(seed: int, trace: Trace, mechanics: Mechanics) -> np.ndarray:
+    sizes = {name: known.size or mechanics.leg_count for name, known in DESCRIPTORS.items()}
+    pool = [(name, k) for name, size in sizes.items() for k in range(size)]
     # The legacy generator's draws are frozen, so a stored name keeps its meaning.
     rows = np.random.RandomState(seed % 2**32).choice(len(pool), 6, replace=False)
-    measure = partial(_components, tuple(pool[row] for row in rows))
-    return Descriptor(f"{RANDOM}:{seed}", measure, _SIX, None)
-
-
-def _components(
-    chosen: tuple[tuple[str, int], ...], trace: Trace, mechanics: Mechanics
-) -> np.ndarray:
+    chosen = [pool[row] for row in rows]
     whole = {name: DESCRIPTORS[name].measure(trace, mechanics) for name in dict(chosen)}
     return np.stack([whole[name][..., k] for name, k in chosen], axis=-1)

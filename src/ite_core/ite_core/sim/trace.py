@@ -14,10 +14,13 @@ class Trace:
     times_s: np.ndarray  # (n,)
     positions_m: np.ndarray  # (n, 3)
     quaternions: np.ndarray  # (n, 4), x y z w
-    angles_rad: np.ndarray  # (n, 18)
-    velocities_rad_s: np.ndarray  # (n, 18)
-    torques_nm: np.ndarray  # (n, 18)
-    foot_forces_n: np.ndarray  # (n, 6), along the ground's normal
+    angles_rad: np.ndarray  # (n, joints), the true ones from the stance: an encoder misses offsets
+    velocities_rad_s: np.ndarray  # (n, joints)
+    torques_nm: np.ndarray  # (n, joints)
+    foot_forces_n: np.ndarray  # (n, legs), along the ground's normal
+    # (n, joints), over the period. A current is (torque - damping * velocity) / the described
+    # stall torque, and 0 in a servo without power.
+    mean_square_currents: np.ndarray
 
     @property
     def speed(self) -> float:

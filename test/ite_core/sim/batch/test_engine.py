@@ -18,12 +18,13 @@ from ite_core.errors import IteError
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
-from ite_core.sim.batch.simulate import BatchSimulator
-from ite_core.sim.batch.variations import Variations
-from ite_core.sim.engines import evaluate
+from ite_core.sim.engines import engine_named, evaluate
+from ite_core.sim.motions import Gaits
+from ite_core.sim.robots import Robots
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import GRAVITY_M_S2, Stairs, Terrain
 
+BATCH = engine_named("batch")
 GAITS = np.random.default_rng(0).integers(0, 21, (40, 36)) / 20
 HIGH_STEPS = np.where(np.arange(36) % 6 == 3, 0.8, TRIPOD)
 
@@ -69,7 +70,7 @@ def test_shipped_gaits_keep_their_speed_and_rank_in_pybullet():
 
 def test_standing_still_the_feet_carry_the_weight():
     scenario = Scenario()
-    traces = BatchSimulator(scenario).run(STAND[None], record=True).traces
+    traces = evaluate([STAND], scenario, record=True).traces
     weight_n = scenario.robot.mass_kg * GRAVITY_M_S2
     assert traces.foot_forces_n[0, -1].sum() == pytest.approx(weight_n, rel=0.01)
     assert traces.positions_m[0, -1] == pytest.approx([0, 0, 0.151], abs=0.002)
@@ -84,9 +85,9 @@ def test_slides_down_a_slope_at_coulombs_rate():
 
 def test_without_legs_the_body_lies_on_its_belly():
     scenario = damaged(*(f"leg{leg}:removed" for leg in range(6)))
-    walked = BatchSimulator(scenario).run(TRIPOD[None], record=True)
+    walked = evaluate([TRIPOD], scenario, record=True)
     assert walked.traces.positions_m[0, -1] == pytest.approx([0, 0, 0.02], abs=0.002)
-    assert not walked.duty_factors.any()
+    assert not walked.descriptors.any()
 
 
 def test_a_robot_that_tips_over_has_fallen_in_both_engines():
@@ -100,7 +101,7 @@ def test_a_robot_that_tips_over_has_fallen_in_both_engines():
 def test_the_kernel_commands_the_oscillators_angles(params):
     """Torque is stiffness * (command - angle) wherever it is not at its limit."""
     scenario = Scenario(seconds=1.2)
-    traces = BatchSimulator(scenario).run(params[None], record=True).traces
+    traces = evaluate([params], scenario, record=True).traces
     commands = np.array([angles_at(params, end_s - 0.03) for end_s in traces.times_s])
     expected = np.clip(17 * (commands - traces.angles_rad[0]), -2.5, 2.5)
     np.testing.assert_allclose(traces.torques_nm[0], expected, atol=1e-4)
@@ -110,7 +111,7 @@ def test_the_kernel_commands_the_oscillators_angles(params):
 def test_a_result_does_not_depend_on_the_other_lanes(scenario):
     together = evaluate(GAITS, scenario)
     alone = [evaluate([gait], scenario) for gait in GAITS]
-    for field, column in enumerate(together):
+    for field, column in enumerate(together[:-1]):
         np.testing.assert_array_equal(column, np.concatenate([one[field] for one in alone]))
 
 
@@ -121,28 +122,6 @@ def test_mirrored_gaits_walk_alike():
 
 
 @pytest.mark.parametrize(
-    ("change", "damage"),
-    [
-        ({"friction": np.full(40, 0.5)}, "floor:friction=0.4"),
-        ({"body_mass": np.full(40, 2.0)}, "body:payload=1.031"),
-        ({"strength": np.full((40, 6), 0.5)}, "all:weak=0.5"),
-        ({"leg_mass": np.tile([1.0, 0, 1, 1, 1, 1], (40, 1))}, "leg1:removed"),
-    ],
-)
-def test_a_variation_equals_the_same_change_made_as_a_damage(change, damage):
-    variations = dataclasses.replace(Variations.nominal(40), **change)
-    varied = BatchSimulator(Scenario()).run(GAITS, variations)
-    np.testing.assert_allclose(varied.speed, evaluate(GAITS, damaged(damage)).speed, atol=1e-6)
-
-
-def test_latency_delays_the_joints():
-    late = dataclasses.replace(Variations.nominal(1), latency_s=np.full((1, 6), 0.03))
-    simulator = BatchSimulator(Scenario(seconds=1))
-    prompt, delayed = (simulator.run(TRIPOD[None], v, record=True).traces for v in (None, late))
-    np.testing.assert_allclose(delayed.angles_rad[0, 1:-1], prompt.angles_rad[0, :-2], atol=0.03)
-
-
-@pytest.mark.parametrize(
     "servo", [{"armature_kg_m2": 1e-5}, {"stiffness_nm_per_rad": 2000}, {"damping_nm_s_per_rad": 5}]
 )
 def test_extreme_servos_stay_stable(servo):
@@ -150,9 +129,10 @@ def test_extreme_servos_stay_stable(servo):
 
 
 def test_a_diverged_episode_has_no_speed_and_spoils_no_other():
-    variations = Variations.nominal(len(GAITS))
-    variations.body_mass[3] = -1.5
-    walked = BatchSimulator(Scenario()).run(GAITS, variations)
+    robots = Robots.copies(Scenario().mechanics, len(GAITS))
+    robots.body_mass_kg[3] = -1.5
+    walked = BATCH.play(robots, Gaits(GAITS))
+    assert np.isnan(walked.twist[3]).all() and np.isnan(walked.rms_currents[3]).all()
     assert np.isnan(walked.speed[3]) and walked.fell[3]
     sound = evaluate(GAITS, Scenario()).speed
     np.testing.assert_array_equal(np.delete(walked.speed, 3), np.delete(sound, 3))

@@ -10,7 +10,9 @@ from ite_core.robot.urdf import to_urdf
 from ite_core.sim.batch import algebra, legs
 from ite_core.sim.batch.lanes import WIDTH, dot, floor, maximum, sqrt, vec, where
 from ite_core.sim.batch.memory import load, store
-from ite_core.sim.batch.model import leg_records
+from ite_core.sim.batch.model import CHASSIS_ROWS, LEG_ROWS, read_leg
+from ite_core.sim.batch.packing import robot_table
+from ite_core.sim.robots import Robots
 from ite_core.sim.scenario import Scenario
 
 RNG = np.random.default_rng(0)
@@ -63,26 +65,30 @@ def test_rotations_match_scipy():
 
 
 def test_leg_inertia_matches_mujocos_mass_matrix():
-    def measure(given, out, records):
+    def measure(given, out, robots):
         for index in range(6):
-            leg = records[index]
+            leg = read_leg(robots, CHASSIS_ROWS + index * LEG_ROWS)
             pose = legs.leg_pose(leg, load(given, 3 * index, 3))
             foot = legs.in_body(pose, legs.knee_point(leg, pose) + pose.tibia * leg.foot_drop_m)
-            inertia = legs.leg_inertia(leg, pose, vec(1.0), 0.0)
+            inertia = legs.leg_inertia(leg, pose, vec(0.0))
             columns = vec(inertia.hip, inertia.lift, inertia.knee)
             store(out, 37 * index, vec(inertia.moments, columns, inertia.joints, foot))
 
-    scenario, angles = Scenario(), RNG.uniform(-0.9, 0.9, (WIDTH, 18))
-    found = on_lanes(measure, angles, 6 * 37, leg_records(scenario.mechanics)).reshape(WIDTH, 6, 37)
-    feet = leg_points(scenario.mechanics, angles)[:, :, 3]
+    mechanics, angles = Scenario().mechanics, RNG.uniform(-0.9, 0.9, (WIDTH, 18))
+    mechanics.hips_m[:, 2] = RNG.uniform(-0.04, 0.04, 6)
+    mechanics.yaws_rad = RNG.uniform(-3, 3, 6)
+    mechanics.foot_forward_m = RNG.uniform(-0.02, 0.02, 6)
+    robots = np.ascontiguousarray(robot_table(Robots.copies(mechanics, WIDTH))[0].T)
+    found = on_lanes(measure, angles, 6 * 37, robots).reshape(WIDTH, 6, 37)
+    feet = leg_points(mechanics, angles)[:, :, 3]
     np.testing.assert_allclose(found[..., 34:], feet, atol=1e-5)
 
-    spec = mujoco.MjSpec.from_string(to_urdf(scenario.mechanics))
+    spec = mujoco.MjSpec.from_string(to_urdf(mechanics))
     spec.body(BASE_LINK).add_freejoint()
     model = spec.compile()
     data = mujoco.MjData(model)
-    size, lower = np.array(scenario.robot.body.size_m), np.tril_indices(3)
-    box = np.diag(scenario.robot.body.mass_kg * (size @ size - size**2) / 12)
+    size, lower = np.array(mechanics.robot.body.size_m), np.tril_indices(3)
+    box = np.diag(mechanics.robot.body.mass_kg * (size @ size - size**2) / 12)
     for row, lane in zip(angles, found, strict=True):
         data.qpos[7:], matrix = row, np.zeros((24, 24))
         mujoco.mj_forward(model, data)

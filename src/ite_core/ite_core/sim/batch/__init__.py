@@ -1,1 +1,1 @@
-"""The batch engine: a hexapod simulator that steps many robots at once in SIMD lanes."""
+"""The batch engine: a simulator that steps many legged robots at once in SIMD lanes."""

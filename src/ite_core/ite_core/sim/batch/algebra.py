@@ -62,6 +62,11 @@ def cross(a: list[Any], b: list[Any]) -> list[Any]:
 
 
 @inlined
+def triple(values: Any) -> Lanes:
+    return vec(values[0], values[1], values[2])
+
+
+@inlined
 def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return minimum(maximum(value, low), high)
 

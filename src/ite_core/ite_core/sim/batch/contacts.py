@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ite_core.sim.batch.algebra import clip, cross, solve_lower
 from ite_core.sim.batch.lanes import Lanes, dot, floor, inlined, maximum, minimum, sqrt, vec, where
 from ite_core.sim.batch.legs import Eliminated, Pose, outward, without_leg
-from ite_core.sim.batch.model import STEP_S
+from ite_core.sim.batch.model import STEP_S, Leg
 
 # Nothing farther from the ground than this reaches it within a step.
 REACH_M = 0.02
@@ -74,15 +74,16 @@ def within_reach(gap_m: Lanes) -> Lanes:
 
 
 @inlined
-def joint_levers(leg: Any, pose: Pose, point: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def joint_levers(leg: Leg, pose: Pose, point: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """How a point of the tibia, in the body's axes, moves per unit rate of each joint."""
     out = outward(pose)
-    from_hip = point[:2] - vec(leg.hip_x_m, leg.hip_y_m)
+    from_hip = point[:2] - leg.hip_m[:2]
     from_lift = dot(from_hip, out) - leg.lengths_m[0]
-    from_knee = vec(from_lift, point[2]) - pose.femur * leg.lengths_m[1]
+    above = point[2] - leg.hip_m[2]
+    from_knee = vec(from_lift, above) - pose.femur * leg.lengths_m[1]
     return (
         vec(from_hip[1], -from_hip[0]),
-        vec(out * -point[2], from_lift),
+        vec(out * -above, from_lift),
         vec(out * -from_knee[1], from_knee[0]),
     )
 

@@ -27,9 +27,10 @@ VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 # The only liberties taken with IEEE arithmetic: fused multiply-add, and the sign of zero.
 FUSE = ("contract", "nsz")
 
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Nothing calls these from Python, and the kernel allocates nothing, so it counts no references.
+_BARE: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 # The decorator of a step of the engine, which is merged into the kernel that calls it.
-inlined: Callable[..., Any] = njit(forceinline=True, error_model="numpy", **_NO_WRAPPERS)
+inlined: Callable[..., Any] = njit(forceinline=True, error_model="numpy", **_BARE)
 # An intrinsic is called without its first parameter, which Numba's annotations do not say.
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 

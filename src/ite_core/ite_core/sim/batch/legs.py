@@ -1,7 +1,7 @@
-"""One leg: where it is, what it weighs, what its servos do.
+"""One leg: where it is, what it weighs, and how it drops out of the step's equation.
 
 Everything is in the body's axes, about the body's centre. A leg lies in a vertical plane that its
-hip turns. Within that plane a point is (out, up), from the hip.
+hip turns. Within that plane a point is (out from the hip, up from the body's centre).
 
 With the body's twist V = (v, w) and the joint rates r, a step solves
 
@@ -13,15 +13,11 @@ joints' inertia plus their implicit damping, h the robot's momentum and p the jo
 diagonal, so each leg is eliminated by itself: D = L L^T, U = F L^-T, and B becomes B - U U^T.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ite_core.sim.batch.algebra import cholesky, clip, outer, sine_cosine, solve_lower
+from ite_core.sim.batch.algebra import cholesky, outer, sine_cosine, solve_lower
 from ite_core.sim.batch.lanes import Lanes, dot, inlined, vec
-from ite_core.sim.batch.model import STEP_S
-
-# An end stop is a spring this many times stiffer than the servo, integrated implicitly.
-_STOP_STIFFNESS_RATIO = 50.0
-_STOP_RAD = 1.6
+from ite_core.sim.batch.model import STEP_S, Leg
 
 
 class Pose(NamedTuple):
@@ -47,16 +43,11 @@ class Eliminated(NamedTuple):
 
 
 @inlined
-def triple(values: Any) -> Lanes:
-    return vec(values[0], values[1], values[2])
-
-
-@inlined
-def leg_pose(leg: Any, angles: Lanes) -> Pose:
+def leg_pose(leg: Leg, angles: Lanes) -> Pose:
     """Forward kinematics. The hip turns about -z; the tibia leans by lift + knee."""
     sines, cosines = sine_cosine(vec(angles[:2], angles[1] + angles[2]))
-    axis = vec(leg.axis_x, leg.axis_y) * cosines[0] + vec(leg.axis_y, -leg.axis_x) * sines[0]
-    root = vec(leg.hip_x_m, leg.hip_y_m) + axis * leg.offset_m
+    axis = leg.axis * cosines[0] + vec(leg.axis[1], -leg.axis[0]) * sines[0]
+    root = leg.hip_m[:2] + axis * leg.offset_m
     return Pose(axis, root, vec(cosines[1], sines[1]), vec(sines[2], -cosines[2]))
 
 
@@ -72,14 +63,14 @@ def in_body(pose: Pose, point: Lanes) -> Lanes:
 
 
 @inlined
-def knee_point(leg: Any, pose: Pose) -> Lanes:
-    return vec(leg.lengths_m[0], 0.0) + pose.femur * leg.lengths_m[1]
+def knee_point(leg: Leg, pose: Pose) -> Lanes:
+    return vec(leg.lengths_m[0], leg.hip_m[2]) + pose.femur * leg.lengths_m[1]
 
 
 @inlined
-def leg_inertia(leg: Any, pose: Pose, weight: Lanes, armature: Any) -> Inertia:
-    """Three thin rods, whose masses `weight` scales. A rotor adds inertia to its joint alone."""
-    lengths, masses = triple(leg.lengths_m), triple(leg.masses_kg) * weight
+def leg_inertia(leg: Leg, pose: Pose, armature: Lanes) -> Inertia:
+    """Three thin rods. A rotor adds inertia to its joint alone."""
+    lengths, masses = leg.lengths_m, leg.masses_kg
     # A rod of mass m from a along d: first moment m (a + d/2), second m (a a^T + a d^T + d d^T/3),
     # symmetrised. Both are gathered from the foot inwards, about each joint in turn.
     femur, tibia = pose.femur * lengths[1], pose.tibia * lengths[2]
@@ -93,23 +84,25 @@ def leg_inertia(leg: Any, pose: Pose, weight: Lanes, armature: Any) -> Inertia:
     )
     coxa, carried = lengths[0], masses[1] + masses[2]
     mass = carried + masses[0]
-    first = vec(lift_first[0] + coxa * (carried + masses[0] * 0.5), lift_first[1])
+    height = leg.hip_m[2]
+    first = vec(lift_first[0] + coxa * (carried + masses[0] * 0.5), lift_first[1] + height * mass)
     out_out = lift_second[0] + coxa * (2.0 * lift_first[0] + coxa * (carried + masses[0] * (1 / 3)))
-    second = vec(out_out, lift_second[1] + coxa * lift_first[1], lift_second[2])
+    out_up = lift_second[1] + coxa * lift_first[1] + height * first[0]
+    second = vec(out_out, out_up, lift_second[2] + height * (lift_first[1] + first[1]))
 
     # Inertia about the lift axis: of the tibia at the knee, of both at the lift, and between them.
     at_knee = knee_second[0] + knee_second[2]
     at_lift = lift_second[0] + lift_second[2]
     between = at_knee + mixed[0] + mixed[1]
-    offset = vec(leg.offset_m)
+    offset = leg.offset_m
     at_hip = out_out + mass * offset * offset
     joints = vec(at_hip + armature, offset * lift_first[1], at_lift + armature)
     joints = vec(joints, offset * knee_first[1], between, at_knee + armature)
     return Inertia(
         _moments(pose, mass, first, second),
         _hip_column(pose, offset, mass, first, second),
-        _pitch_column(pose, lift_first, at_lift + coxa * lift_first[0]),
-        _pitch_column(pose, knee_first, between + coxa * knee_first[0]),
+        _pitch_column(pose, lift_first, at_lift + coxa * lift_first[0] + height * lift_first[1]),
+        _pitch_column(pose, knee_first, between + coxa * knee_first[0] + height * knee_first[1]),
         joints,
     )
 
@@ -145,28 +138,16 @@ def _pitch_column(pose: Pose, first: Lanes, about_axis: Lanes) -> Lanes:
 
 
 @inlined
-def servo_torques(leg: Any, angles: Lanes, commands: Lanes, strength: Lanes) -> Lanes:
-    """clip(stiffness * error, +-stall torque)"""
-    errors = commands * triple(leg.follows) + triple(leg.bias_rad) - angles
-    limits = triple(leg.max_torque_nm) * strength
-    return clip(errors * triple(leg.stiffness), -limits, limits)
-
-
-@inlined
 def eliminate(
-    leg: Any, inertia: Inertia, angles: Lanes, rates: Lanes, torques: Lanes, twist: Lanes
+    inertia: Inertia, rates: Lanes, net: Lanes, damping: Lanes, twist: Lanes
 ) -> tuple[Eliminated, Lanes]:
     """L, U and L^-1 p, where p = F^T V + H r + step * torque, from the velocities before the step.
 
     `twist` already holds the step's gravity: legs fall with the body, and only contacts load them.
     """
-    beyond = angles - clip(angles, -_STOP_RAD, _STOP_RAD)
-    stop = (abs(beyond) > 0.0) * triple(leg.stiffness) * _STOP_STIFFNESS_RATIO
-    net = torques - rates * triple(leg.explicit_damping) - stop * beyond
     h = inertia.joints
     own = vec(h[0], h[1], h[3]) * rates[0] + vec(h[1], h[2], h[4]) * rates[1] + h[3:] * rates[2]
     carried = vec(dot(inertia.hip, twist), dot(inertia.lift, twist), dot(inertia.knee, twist))
-    damping = (triple(leg.implicit_damping) + stop * STEP_S) * STEP_S
     factor = cholesky(h + vec(damping[0], 0.0, damping[1], 0.0, 0.0, damping[2]))
     hip = inertia.hip * factor[0]
     lift = (inertia.lift - hip * factor[1]) * factor[2]

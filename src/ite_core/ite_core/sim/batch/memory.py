@@ -1,5 +1,6 @@
 """Where lanes are kept: rows of NumPy arrays, and lists on the stack."""
 
+import itertools
 from typing import Any
 
 from numba import types
@@ -63,3 +64,21 @@ def slots(_typing: Any, count: Any, initial: Any) -> Any:
         return memory
 
     return types.CPointer(initial)(count, initial), lower
+
+
+def reader(record: Any, sizes: tuple[int, ...]) -> Any:
+    """Like ``load``, for a named tuple whose fields have these sizes. Unused ones cost nothing."""
+
+    @intrinsic
+    def read(_typing: Any, array: Any, first: Any) -> Any:
+        kind = types.BaseTuple.from_types([LanesType(size) for size in sizes], record)
+
+        def lower(context: Any, builder: Any, _call: Any, values: Any) -> Any:
+            offsets = itertools.count()
+            rows = (_row(context, builder, array, values[0], values[1], k) for k in offsets)
+            parts = [[builder.load(next(rows), align=4) for _ in range(size)] for size in sizes]
+            return context.make_tuple(builder, kind, [pack(builder, part) for part in parts])
+
+        return (kind(array, types.intp), lower) if _holds_lanes(array) else None
+
+    return read

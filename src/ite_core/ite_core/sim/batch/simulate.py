@@ -1,108 +1,118 @@
-"""Gaits in, episodes out: the batch engine as seen from NumPy."""
+"""The batch engine as seen from NumPy."""
 
 import math
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
 
-from ite_core.control.oscillator import (
-    CONTROL_PERIOD_S,
-    JOINT_RANGES_RAD,
-    JOINTS,
-    LEGS,
-    WAVES,
-    to_slots,
-)
-from ite_core.sim.batch import kernel
+from ite_core.control.oscillator import CONTROL_PERIOD_S
+from ite_core.errors import IteError
+from ite_core.sim.batch import kernel, packing
 from ite_core.sim.batch.lanes import WIDTH
-from ite_core.sim.batch.model import STEP_S, leg_records, world_record
-from ite_core.sim.batch.variations import Variations
-from ite_core.sim.scenario import Scenario
+from ite_core.sim.batch.model import MAX_LEGS, STEP_S
+from ite_core.sim.descriptors import DUTY_FACTOR
+from ite_core.sim.engine import Engine, Episodes
+from ite_core.sim.outcomes import Outcomes, settled_strides
 from ite_core.sim.trace import Trace
 
-# Two periods side by side spare the kernel a remainder.
-_WAVES = np.tile(WAVES, 2).astype(np.float32)
+# Episodes in a thread's turn. This also bounds the memory of traces that only a descriptor reads.
+_CHUNK = 256
 
 
-@dataclass(frozen=True)
-class Episodes:
-    """One row per gait. A simulation that diverged has a speed of NaN, and counts as a fall."""
+class BatchEngine(Engine):
+    """Simulates without the interpreter lock. With one thread, on the caller's."""
 
-    speed: np.ndarray
-    duty_factors: np.ndarray
-    fell: np.ndarray
-    drift_m: np.ndarray  # the farthest from the line y = 0
-    traces: Trace | None  # its arrays have the gait as an extra first axis, except `times_s`
+    def __init__(self, threads: int = 1) -> None:
+        self.threads = threads
+
+    def _play(self, episodes: Episodes) -> Outcomes:
+        packed, count = _Packed(episodes), len(episodes)
+        whole = self.threads == 1 and (episodes.record or not packed.traced)
+        if whole or count <= _CHUNK:
+            return packed.play(slice(None))
+        chunks = [slice(first, first + _CHUNK) for first in range(0, count, _CHUNK)]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return Outcomes.joined(list(pool.map(packed.play, chunks)))
 
 
-class BatchSimulator:
-    """Walks gaits in one scenario, on the calling thread and without the interpreter lock."""
+class _Packed:
+    def __init__(self, episodes: Episodes) -> None:
+        base = episodes.robots.base
+        if base.leg_count > MAX_LEGS:
+            raise IteError(f"the batch engine takes up to {MAX_LEGS} legs, not {base.leg_count}")
+        self.episodes, self.legs = episodes, base.leg_count
+        self.traced = episodes.record or episodes.descriptor.name != DUTY_FACTOR
+        self.world, self.shared = packing.world_record(episodes), packing.joint_records(base)
+        self.robots, self.late_ticks = packing.robot_table(episodes.robots)
+        self.goals = packing.goal_tables(episodes.motions, base)
+        self.starts = packing.start_table(episodes)
+        steps = int(self.world["steps"][0])
+        self.times_s, self.schedule, self.settled_s = _schedule(steps, episodes.settle_s)
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._world, self._legs = world_record(scenario), leg_records(scenario.mechanics)
-        steps = int(self._world["steps"][0])
-        ticks = math.ceil(steps / kernel.STEPS_PER_TICK)
-        self._times_s = np.minimum(np.arange(1, ticks + 1) * CONTROL_PERIOD_S, steps * STEP_S)
-
-    def run(
-        self, params: np.ndarray, variations: Variations | None = None, *, record: bool = False
-    ) -> Episodes:
-        """`params` is (n, 36 or 54), already checked to lie in [0, 1]."""
-        count, blocks = len(params), math.ceil(len(params) / WIDTH)
-        varied = _in_blocks(_variation_rows(variations or Variations.nominal(count)))
-        summaries = np.empty((blocks, kernel.SUMMARY_ROWS, WIDTH), np.float32)
-        samples = len(self._times_s) if record else 0
-        traces = np.empty((blocks, samples, kernel.TRACE_ROWS, WIDTH), np.float32)
-        kernel.compiled_kernel()(
-            self._world,
-            self._legs,
-            _WAVES,
-            _in_blocks(_oscillators(params)),
-            np.ascontiguousarray(varied.swapaxes(1, 2)),
-            np.empty((WAVES.shape[1], JOINTS, WIDTH), np.float32),
-            summaries,
-            traces,
+    def play(self, rows: slice) -> Outcomes:
+        episodes, legs = self.episodes, self.legs
+        count, columns = len(episodes.robot_rows[rows]), kernel.POSE_COLUMNS + 13 * legs
+        call = kernel.Call(
+            robots=self.robots,
+            late_ticks=self.late_ticks,
+            robot_rows=episodes.robot_rows[rows],
+            motion_rows=episodes.motion_rows[rows],
+            starts=self.starts[rows] if len(self.starts) > 1 else self.starts,
+            schedule=self.schedule,
+            per_stall_nm=1 / episodes.robots.base.robot.servo.stall_torque_nm,
+            summaries=np.empty((count, kernel.HEAT + 4 * legs), np.float32),
+            traces=np.empty((count, len(self.times_s) * self.traced, columns), np.float32),
+            scratch=_lanes(columns),
         )
-        summary = _by_gait(summaries, count).astype(float)
+        lanes = _lanes(self.robots.shape[1])
+        kernel.compiled_kernel()(self.world, self.shared, lanes, tuple(self.goals), tuple(call))
+        with np.errstate(invalid="ignore", over="ignore"):
+            outcomes = self._outcomes(call.summaries.astype(float))
+            return self._with_traces(outcomes, call.traces) if self.traced else outcomes
+
+    def _outcomes(self, summary: np.ndarray) -> Outcomes:
         sane = (summary[:, kernel.SANE] > 0) & np.isfinite(summary[:, kernel.DISTANCE])
-        return Episodes(
-            speed=np.where(sane, summary[:, kernel.DISTANCE] / self._times_s[-1], np.nan),
-            duty_factors=summary[:, kernel.TOUCHES :] / len(self._times_s),
+        touches = kernel.HEAT + 3 * self.legs
+        figures = np.where(sane[:, None], summary[:, :touches], np.nan)
+        return Outcomes(
+            speed=figures[:, kernel.DISTANCE] / self.times_s[-1],
+            descriptors=summary[:, touches:] / len(self.times_s),
             fell=~sane | (summary[:, kernel.UPRIGHT] == 0),
             drift_m=summary[:, kernel.DRIFT],
-            traces=self._traces(_by_gait(traces, count)) if record else None,
+            twist=figures[:, kernel.ARC : kernel.HEAT] / self.settled_s,
+            rms_currents=np.sqrt(figures[:, kernel.HEAT :] / self.schedule[:, ::2].sum()),
+            tilt_rad=2 * np.arcsin(np.sqrt(np.minimum(figures[:, kernel.LEAN], 1))),
         )
 
-    def _traces(self, rows: np.ndarray) -> Trace:
-        starts = (kernel.QUATERNION, kernel.ANGLES, kernel.RATES, kernel.TORQUES, kernel.FORCES)
-        return Trace(self._times_s, *np.split(rows, starts, axis=-1))
+    def _with_traces(self, outcomes: Outcomes, rows: np.ndarray) -> Outcomes:
+        starts = [3, *(kernel.POSE_COLUMNS + 3 * self.legs * np.arange(5))]
+        *motion, currents, forces = np.split(rows, starts, axis=-1)
+        traces = Trace(self.times_s, *motion, forces, currents)
+        episodes = self.episodes
+        if episodes.descriptor.name != DUTY_FACTOR:
+            described = episodes.descriptor.of(traces, episodes.robots.base)
+            outcomes = outcomes._replace(descriptors=described)
+        return outcomes._replace(traces=traces) if episodes.record else outcomes
 
 
-def _oscillators(params: np.ndarray) -> np.ndarray:
-    """(gait, joint, amplitude in rad | phase in slots | duty in slots)"""
-    per_leg = params.shape[1] // (3 * LEGS)
-    given = params.reshape(len(params), LEGS, per_leg, 3)
-    values = to_slots(given).astype(np.float32)
-    values[..., 0] = given[..., 0]
-    signs = (1, 1, 1) if per_leg == 3 else (1, 1, -1)  # with two, the knee undoes the lift
-    values = values[:, :, (0, 1, per_leg - 1)]
-    values[..., 0] *= JOINT_RANGES_RAD * signs
-    return values.reshape(len(params), JOINTS, 3)
+@lru_cache(maxsize=32)
+def _schedule(steps: int, settle_s: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """When each tick ends, its part in the settled strides, and how long those take."""
+    ticks = math.ceil(steps / kernel.STEPS_PER_TICK)
+    edges_s = np.minimum(np.arange(ticks + 1) * CONTROL_PERIOD_S, steps * STEP_S)
+    bounds_s = settled_strides(edges_s[-1], settle_s)
+    schedule = np.zeros((ticks, 3), np.float32)
+    schedule[:, 0] = np.diff(np.maximum(edges_s, bounds_s[0])) / np.diff(edges_s)
+    ends = np.searchsorted(edges_s[1:], bounds_s[1:] - 1e-9)
+    schedule[ends, 1] = 1
+    schedule[ends, 2] = (edges_s[ends + 1] - bounds_s[1:]) / np.diff(edges_s)[ends]
+    schedule[:, 0] -= schedule[:, 2]
+    return edges_s[1:], schedule, float(np.ptp(bounds_s))
 
 
-def _variation_rows(variations: Variations) -> np.ndarray:
-    v = variations
-    columns = (v.friction, v.body_mass, v.leg_mass, v.strength, v.latency_s)
-    return np.column_stack(columns).astype(np.float32)
-
-
-def _in_blocks(rows: np.ndarray) -> np.ndarray:
-    """(gait, ...) -> (block, lane, ...); the last gait is repeated to fill its block."""
-    if spare := -len(rows) % WIDTH:
-        rows = np.concatenate([rows, np.repeat(rows[-1:], spare, axis=0)])
-    return np.ascontiguousarray(rows).reshape(len(rows) // WIDTH, WIDTH, *rows.shape[1:])
-
-
-def _by_gait(blocks: np.ndarray, count: int) -> np.ndarray:
-    """(block, ..., lane) -> (gait, ...)"""
-    return np.moveaxis(blocks, -1, 1).reshape(len(blocks) * WIDTH, *blocks.shape[1:-1])[:count]
+def _lanes(rows: int) -> np.ndarray:
+    """An array (rows, lane) whose rows do not straddle cache lines."""
+    spare = np.empty((rows + 1) * WIDTH, np.float32)
+    skipped = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[skipped : skipped + rows * WIDTH].reshape(rows, WIDTH)
