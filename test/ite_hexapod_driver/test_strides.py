@@ -67,3 +67,16 @@ def test_the_emergency_stop_outranks_strides(rig):
     assert is_still(play(rig, 0.5, WALK))
     rig.driver.release()
     assert np.abs(np.diff(play(rig, 0.15, WALK), axis=0)).max() < 0.04
+
+
+def test_a_gait_beside_a_stride_is_only_echoed_and_steering_counts_as_walking(rig):
+    states = []
+    for cycle in range(40):
+        rig.driver.command_stride(WALK * (0.5 + 0.01 * (cycle // 4 % 2)), 0.3)
+        rig.step(TRIPOD)
+        states.append(rig.driver.state)
+    assert states == [State.BLENDING] * 9 + [State.WALKING] * 31
+    assert rig.driver.gait == tuple(TRIPOD)
+    np.testing.assert_allclose(rig.goals[-1], angles_at(TRIPOD, rig.now_s) / 2, atol=0.01)
+    rig.run(0.9, TRIPOD)
+    np.testing.assert_allclose(rig.goals[-1], angles_at(TRIPOD, rig.now_s), atol=TICK_RAD)

@@ -52,10 +52,10 @@ class Driver:
     """`connect`, `activate`, then call `cycle` every 30 ms. Any thread may call any method."""
 
     def __init__(self, robot: Robot, settings: DriverSettings, *, simulated: bool = False) -> None:
-        self.settings = settings
+        self.robot, self.settings = robot, settings
         self.servos = [
-            Servo(name, joint, settings)
-            for name, joint in zip(robot.joint_names, robot.joints, strict=True)
+            Servo(*each, settings)
+            for each in zip(robot.joint_names, robot.require_servo_ids(), robot.joints, strict=True)
         ]
         self.buses = [
             Bus(path, servos, settings, simulated)
@@ -63,10 +63,11 @@ class Driver:
         ]
         self.supply = Supply(self.servos, settings)
         self.lock = threading.RLock()
-        self._player = Player([joint.limits_rad for joint in robot.joints])
+        self._player = Player(robot.limits_rad)
         self._orders = Orders(robot, settings)
         self._order = self._orders.stand
         self._phase = _Phase.IDLE
+        self._changed_by_s = -math.inf  # the end of the last blend that was more than steering
         self._searched = False
         self._stop_reason = self._waiting_reason = ""
         self._notice, self._notice_at_s = "", -math.inf
@@ -81,13 +82,15 @@ class Driver:
             return State.EMERGENCY_STOP
         if self._phase not in (_Phase.RISING, _Phase.PLAYING):
             return State.INACTIVE
-        if self._player.blending:
+        if self._player.blending and (
+            self._phase is _Phase.RISING or self._now_s < self._changed_by_s
+        ):
             return State.BLENDING
         return State.WALKING if self.gait or self._player.moving else State.STANDING
 
     @property
     def gait(self) -> tuple[float, ...]:
-        """The oscillator's parameters; empty while it stands or plays a stride."""
+        """The oscillator's parameters; empty while it stands, or if a stride came without any."""
         return self._order.gait
 
     @property
@@ -228,9 +231,15 @@ class Driver:
         return dict(zip(self.servos, self._player.angles(self._now_s).tolist(), strict=True))
 
     def _play(self, order: Order, since_s: float = 0.0) -> None:
-        if order is not self._order:
-            self._order, start_s = order, self._now_s - since_s
-            self._player.play(order.stride_rad, start_s, order.blend_s, order.fastest_rad_s)
+        if order is self._order:
+            return
+        player, start_s = self._player, self._now_s - since_s
+        steering = player.moving and order.gait == self._order.gait
+        self._order = order
+        if player.play(order.stride_rad, start_s, order.blend_s, order.fastest_rad_s) and not (
+            steering and player.moving
+        ):
+            self._changed_by_s = start_s + player.blend_s
 
     def _supervise(self) -> None:
         if lost := [bus.path for bus in self.buses if bus.lost]:

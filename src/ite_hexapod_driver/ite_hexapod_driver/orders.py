@@ -13,6 +13,7 @@ from ite_core.robot.description import Robot
 from ite_hexapod_driver.settings import DriverSettings
 
 STOP_BLEND_S = 0.18
+_TOGETHER_S = 0.045  # a gait and a stride that were sent together may arrive a cycle apart
 
 
 class Order(NamedTuple):
@@ -24,43 +25,58 @@ class Order(NamedTuple):
     outlasts_heartbeat: bool = False
 
 
+class _Heard(NamedTuple):
+    order: Order
+    at_s: float
+
+
 class Orders:
-    """The latest gait or stride. One that is refused does not count as a heartbeat."""
+    """The latest stride, or while none comes the latest gait. A refused one is no heartbeat."""
 
     def __init__(self, robot: Robot, settings: DriverSettings) -> None:
         self._robot, self._settings = robot, settings
-        self.stand = Order(np.zeros(len(robot.joints)), STOP_BLEND_S)
+        self.stand = Order(np.zeros(robot.joint_count), STOP_BLEND_S)
         self.forget()
 
     def forget(self) -> None:
-        self._latest = (self.stand, -math.inf)
+        self._gait = self._stride = _Heard(self.stand, -math.inf)
 
     def hear_gait(self, params: ArrayLike, now_s: float) -> None:
-        values = check_params(params)
-        order, gait = self._latest[0], tuple(values.tolist())
+        values = check_params(params, self._robot)
+        order, gait = self._gait.order, tuple(values.tolist())
         if not values[::3].any():  # every third is an amplitude
             order = self.stand
         elif gait != order.gait:
-            order = Order(angle_table(gait), self._settings.blend_s, gait=gait)
-        self._latest = (order, now_s)
+            order = Order(angle_table(gait, self._robot), self._settings.blend_s, gait=gait)
+        self._gait = _Heard(order, now_s)
 
     def hear_stride(self, angles_rad: ArrayLike, blend_s: float, now_s: float) -> None:
-        table = check_stride(angles_rad, len(self._robot.joints))
+        table = check_stride(angles_rad, self._robot.joint_count)
         if not 0 <= blend_s <= LONGEST_BLEND_S:
             raise IteError(f"blend_s is {blend_s:g}: it must lie between 0 and {LONGEST_BLEND_S:g}")
         blend_s = blend_s or (self._settings.blend_s if table.any() else STOP_BLEND_S)
         is_pose = not np.ptp(table, axis=0).any()
         order = Order(table, blend_s, FASTEST_BLEND_RAD_S, outlasts_heartbeat=is_pose)
-        self._latest = (order, now_s)
+        self._stride = _Heard(order, now_s)
 
     def wanted(self, now_s: float, playing: Order) -> Order:
-        order, heard_s = self._latest
-        if now_s - heard_s <= self._settings.gait_timeout_s:
-            return order
-        return playing if playing.outlasts_heartbeat else self.stand
+        gait = self._gait.order if self._alive(self._gait, now_s) else None
+        if not self._alive(self._stride, now_s):
+            if gait and self._gait.at_s > self._stride.at_s + _TOGETHER_S:
+                return gait
+            return playing if playing.outlasts_heartbeat else self.stand
+        # A gait sent beside a stride says what the stride was made from, and is only echoed.
+        order, at_s = self._stride
+        echo = gait.gait if gait and not order.outlasts_heartbeat else ()
+        if echo != order.gait:
+            self._stride = _Heard(order._replace(gait=echo), at_s)
+        return self._stride.order
 
     def broke_off(self, now_s: float) -> bool:
         """Whether the heartbeat ended while the robot was to walk."""
-        order, heard_s = self._latest
-        walked = order is not self.stand and not order.outlasts_heartbeat
-        return walked and now_s - heard_s > self._settings.gait_timeout_s
+        last = self._gait if self._gait.at_s > self._stride.at_s + _TOGETHER_S else self._stride
+        walked = last.order is not self.stand and not last.order.outlasts_heartbeat
+        return walked and not self._alive(last, now_s)
+
+    def _alive(self, heard: _Heard, now_s: float) -> bool:
+        return now_s - heard.at_s <= self._settings.gait_timeout_s

@@ -16,14 +16,14 @@ _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatu
 
 
 def joint_states(driver: Driver, header: Header, now_s: float) -> JointState:
-    """Only the joints that were read in this cycle."""
+    """Only the joints that were read in this cycle, as the robot's URDF names and measures them."""
     names, position, velocity, effort = [], array.array("d"), array.array("d"), array.array("d")
-    for servo in driver.servos:
+    for servo, urdf in zip(driver.servos, driver.robot.urdf_joints, strict=True):
         if servo.reading and servo.model and servo.read_at_s == now_s:
-            names.append(servo.name)
-            position.append(servo.angle_rad)
-            velocity.append(servo.joint.sign * servo.reading.velocity_rad_s)
-            effort.append(servo.load * servo.model.stall_torque_nm)
+            names.append(urdf.name)
+            position.append(urdf.sign * servo.angle_rad + urdf.zero_offset_rad)
+            velocity.append(urdf.sign * servo.joint.sign * servo.reading.velocity_rad_s)
+            effort.append(urdf.sign * servo.load * servo.model.stall_torque_nm)
     return JointState(
         header=header, name=names, position=position, velocity=velocity, effort=effort
     )
@@ -31,9 +31,12 @@ def joint_states(driver: Driver, header: Header, now_s: float) -> JointState:
 
 def joint_goals(driver: Driver, header: Header) -> JointState:
     """Only the joints that were sent a goal in this cycle."""
-    armed = [servo for servo in driver.servos if servo.armed]
-    position = array.array("d", [servo.goal_rad for servo in armed])
-    return JointState(header=header, name=[servo.name for servo in armed], position=position)
+    names, position = [], array.array("d")
+    for servo, urdf in zip(driver.servos, driver.robot.urdf_joints, strict=True):
+        if servo.armed:
+            names.append(urdf.name)
+            position.append(urdf.sign * servo.goal_rad + urdf.zero_offset_rad)
+    return JointState(header=header, name=names, position=position)
 
 
 def servo_health(driver: Driver, header: Header, now_s: float) -> ServoHealth:

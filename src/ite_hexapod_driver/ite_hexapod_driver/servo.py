@@ -56,9 +56,9 @@ def check_clear_of_wrap(name: str, joint: Joint) -> None:
 
 
 class Servo:
-    def __init__(self, name: str, joint: Joint, settings: DriverSettings) -> None:
+    def __init__(self, name: str, servo_id: int, joint: Joint, settings: DriverSettings) -> None:
         check_clear_of_wrap(name, joint)
-        self.name, self.joint, self.servo_id = name, joint, joint.servo_id
+        self.name, self.joint, self.servo_id = name, joint, servo_id
         self.health, self.detail = Health.SILENT, _NO_REPLY
         self.model: Model | None = None
         self.setup = Setup(0.0, 0, tables.TICKS_PER_TURN - 1, position_mode=True)

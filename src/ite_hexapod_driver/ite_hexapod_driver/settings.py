@@ -35,7 +35,7 @@ class DriverSettings:
     )
     min_voltage_v: float = setting(10.0, "Stop after a second below this supply", low=0, high=30)
     max_voltage_v: float = setting(15.0, "Stop after a second above this supply", low=5, high=30)
-    min_servos: int = setting(9, "Stop when fewer servos than this work", low=1, high=18)
+    min_servos: int = setting(9, "Stop when fewer servos than this work", low=1, high=24)
     watchdog_s: float = setting(
         0.4, "Protocol 2.0 servos stop when the bus is quiet for this long", low=0.1, high=2.5
     )

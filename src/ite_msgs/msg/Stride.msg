@@ -1,5 +1,6 @@
 # The motion to play, as a table of joint angles. Repeat it as a heartbeat, about 10 times a second:
 # when it stops coming, a robot that walks stands still, and one in a pose keeps that pose.
+# While strides come, a Gait is not played, and is only echoed in ServoHealth.
 std_msgs/Header header
 
 # 1 to 100 rows spread evenly over the stride of 1 s, row after row. A single row is a pose.

@@ -48,7 +48,7 @@ class Player:
     def __init__(self, limits_rad: ArrayLike) -> None:
         self._low_rad, self._high_rad = np.asarray(limits_rad, dtype=float).T
         self._from_rad = self._to_rad = np.zeros((SLOTS, len(self._low_rad)))
-        self._start_s = self._blend_s = 0.0
+        self._start_s = self.blend_s = 0.0
         self.blending = False  # as of the last call
         self.moving = False  # whether the stride that it plays, or blends to, is more than a pose
 
@@ -58,21 +58,22 @@ class Player:
         now_s: float,
         blend_s: float,
         fastest_rad_s: float = FASTEST_BLEND_RAD_S,
-    ) -> None:
+    ) -> bool:
         """Cross-fade to this stride from whatever is playing, which plays on meanwhile.
 
-        Repeating the present stride changes nothing. The fade takes longer than `blend_s` if it
-        would otherwise add a mean speed above `fastest_rad_s` to a joint.
+        Repeating the present stride changes nothing, and returns False. The fade takes longer
+        than `blend_s` if it would otherwise add a mean speed above `fastest_rad_s` to a joint.
         """
         table = _resampled(check_stride(stride_rad, len(self._low_rad)))
         table = np.clip(table, self._low_rad, self._high_rad)
         if np.array_equal(table, self._to_rad):
-            return
+            return False
         # All tables share one period, so a fade that is cut short is itself a table.
         self._from_rad = self._from_rad + self._weight(now_s) * (self._to_rad - self._from_rad)
         self._to_rad, self._start_s = table, now_s
-        self._blend_s = max(blend_s, float(np.abs(table - self._from_rad).max()) / fastest_rad_s)
+        self.blend_s = max(blend_s, float(np.abs(table - self._from_rad).max()) / fastest_rad_s)
         self.blending, self.moving = True, bool(np.ptp(table, axis=0).any())
+        return True
 
     def start_at(self, pose_rad: ArrayLike) -> None:
         """Forget what was playing: the joints are here now, even if that is past a limit."""
@@ -88,9 +89,9 @@ class Player:
 
     def _weight(self, now_s: float) -> float:
         elapsed_s = now_s - self._start_s
-        if not self.blending or elapsed_s >= self._blend_s - 1e-6:
+        if not self.blending or elapsed_s >= self.blend_s - 1e-6:
             return 1.0
-        return ease(elapsed_s / self._blend_s) if elapsed_s > 0 else 0.0
+        return ease(elapsed_s / self.blend_s) if elapsed_s > 0 else 0.0
 
 
 def _resampled(table: np.ndarray) -> np.ndarray:
