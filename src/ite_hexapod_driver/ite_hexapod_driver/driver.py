@@ -82,9 +82,8 @@ class Driver:
             return State.EMERGENCY_STOP
         if self._phase not in (_Phase.RISING, _Phase.PLAYING):
             return State.INACTIVE
-        if self._player.blending and (
-            self._phase is _Phase.RISING or self._now_s < self._changed_by_s
-        ):
+        changing = self._player.blending and self._now_s < self._changed_by_s
+        if changing or self._phase is _Phase.RISING:
             return State.BLENDING
         return State.WALKING if self.gait or self._player.moving else State.STANDING
 
