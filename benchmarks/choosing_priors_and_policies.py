@@ -1,4 +1,4 @@
-"""Time and memory of one MLEI choice and of one EPSI choice, beside scikit-learn.
+"""Time and memory of one choice among repertoires and of one EPSI choice, beside scikit-learn.
 
     python benchmarks/choosing_priors_and_policies.py [36|54]
 
@@ -74,7 +74,7 @@ def main(parameters: int) -> None:
     for method in ("paper", "default"):
         search = MapSearch(repertoires, method=method, stop_early=False)
         times_ms = time_choices(search, rng)
-        report(f"MLEI, {method}, {REPERTOIRES} x {GAITS:,} gaits", times_ms)
+        report(f"{method} method, {REPERTOIRES} x {GAITS:,} gaits", times_ms)
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
         print(f"peak memory of the whole process: {peak_mb:.0f} MB")
     peer_ms = time_scikit_learn(repertoires, search)

@@ -15,10 +15,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 from threadpoolctl import threadpool_limits
 
-from ite_core.adapt.map_search import MapSearch
 from ite_core.gp.kernels import Matern52
 from ite_core.gp.regression import GaussianProcess
 from ite_core.repertoire import Repertoire
+from ite_core.tasks.map_search import MapSearch
 
 TRIALS = 20
 

@@ -7,11 +7,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ite_core.adapt.map_search import MapSearch
     from ite_core.errors import IteError
     from ite_core.map_elites.build import build_repertoire
     from ite_core.repertoire import Repertoire
     from ite_core.repertoire.grid import Grid
+    from ite_core.tasks.map_search import MapSearch
     from ite_core.tasks.slopes.policy import Policy
     from ite_core.tasks.slopes.slope_search import SlopeSearch
 
@@ -29,7 +29,7 @@ __all__ = [
 _HOMES = {
     "Grid": "repertoire.grid",
     "IteError": "errors",
-    "MapSearch": "adapt.map_search",
+    "MapSearch": "tasks.map_search",
     "Policy": "tasks.slopes.policy",
     "Repertoire": "repertoire",
     "SlopeSearch": "tasks.slopes.slope_search",

@@ -8,9 +8,9 @@ import pytest
 
 from ite_adaptation_node.codes import Code, State
 from ite_adaptation_node.sensing.track import Pose
-from ite_core.adapt.map_search import MapSearch
 from ite_core.adapt.trial_log import read_log
 from ite_core.errors import IteError
+from ite_core.tasks.map_search import MapSearch
 from scripted_robot import toy_repertoire, toy_speed
 
 

@@ -5,13 +5,15 @@ import pytest
 from scipy import stats
 from sklearn.gaussian_process.kernels import Matern
 
+from ite_core.adapt.behaviours import Behaviours
 from ite_core.adapt.belief import DEGREES_OF_FREEDOM, Belief, Reading
-from ite_core.adapt.hypotheses import for_hexapod
-from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.hypotheses import Hypotheses
 from ite_core.control.oscillator import TRIPOD
 from ite_core.errors import IteError
 from ite_core.repertoire import Repertoire
+from ite_core.tasks.legged import gait_priors
 from ite_core.tasks.legged.damage_priors import KEY, damage_priors_of
+from ite_core.tasks.map_search import MapSearch
 
 DAMAGES = ["none", *(f"leg{leg}:removed" for leg in range(6))]
 UNIT_M_S = 0.003
@@ -39,23 +41,25 @@ def run(search, prior_row, scale=1.0):
 
 def test_the_mixture_matches_the_textbook_formulas():
     repertoire = toy(40)
-    hypotheses = for_hexapod(repertoire, repertoire.performance, damage_priors_of(repertoire))
+    behaviours = Behaviours([repertoire])
+    hypotheses = Hypotheses(behaviours, *gait_priors.of([repertoire], behaviours))
+    sample = hypotheses.at(np.arange(41))
     tried, y, noise = [3, 17, 3, 25], np.array([0.2, 0.7, 0.3, 0.5]), 0.004
     belief = Belief(hypotheses, np.arange(41))
     for column, value in zip(tried, y, strict=True):
         belief.add(Reading(column, value, noise, None))
 
     weights, means, stds = [], [], []
-    intact = hypotheses.values[0].astype(float)
-    for family in hypotheses.families:
-        k = family.smooth**2 * Matern(1.0, nu=2.5)(hypotheses.features.astype(float))
+    intact = sample.values[0].astype(float)
+    for family in hypotheses.assumptions.families:
+        k = family.smooth**2 * Matern(1.0, nu=2.5)(sample.features.astype(float))
         k += family.own**2 * np.eye(41) + family.shift**2
         k += family.stretch**2 * np.outer(intact, intact)
         gram = k[np.ix_(tried, tried)] + noise * np.eye(4)
         gains, factor = np.linalg.solve(gram, k[tried]), np.linalg.cholesky(gram)
         scale_odds = 0.5 ** np.arange(len(family.scales))
         for scale, share in zip(family.scales, scale_odds / scale_odds.sum(), strict=True):
-            for values, log_odds in zip(hypotheses.values, hypotheses.log_odds, strict=True):
+            for values, log_odds in zip(sample.values, hypotheses.priors.log_odds, strict=True):
                 prior = scale * values + family.intact_share * intact
                 errors = np.linalg.solve(factor, y - prior[tried])
                 likelihood = np.prod(stats.t.pdf(errors, DEGREES_OF_FREEDOM) / np.diag(factor))

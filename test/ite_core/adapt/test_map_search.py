@@ -7,17 +7,18 @@ from hypothesis import strategies as st
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from ite_core.adapt.map_search import MapSearch
-from ite_core.adapt.methods import METHODS
+from ite_core.adapt.method import METHODS
 from ite_core.errors import IteError
 from ite_core.repertoire import Repertoire
+from ite_core.tasks.map_search import MapSearch
 
 either_method = pytest.mark.parametrize("method", METHODS)
 
 
 def gaits(count=400, seed=0):
     rng = np.random.default_rng(seed)
-    return Repertoire(rng.random((count, 36)), rng.random((count, 6)), rng.uniform(0, 0.35, count))
+    rows = rng.random((count, 36)), rng.random((count, 6)), rng.uniform(0, 0.35, count)
+    return Repertoire(*rows, {"controller": "oscillator36"})
 
 
 def run(search, truth):
@@ -65,6 +66,22 @@ def test_a_robot_that_is_no_hexapod_reaches_its_goal(method):
     search = run(MapSearch(repertoire, method=method, prior=prior, goal=-0.04, **tuning), truth)
     assert search.stop_reason == "goal_reached"
     assert truth[search.best.index] >= -0.04
+
+
+@either_method
+def test_the_number_of_parameters_does_not_make_a_robot_a_hexapod(method):
+    """Its readings, up to 3, are far past any hexapod's speed."""
+    rng = np.random.default_rng(0)
+    params, descriptors = rng.random((300, 36)), rng.random((300, 2))
+    truth = 3 * descriptors[:, 0]
+
+    def tried(width, **options):
+        repertoire = Repertoire(params[:, :width], descriptors, 0.5 + descriptors[:, 0] / 2)
+        search = run(MapSearch(repertoire, method=method, **options), truth)
+        return [(trial.index, trial.std) for trial in search.trials], search.best.measured
+
+    assert tried(36) == tried(35) != tried(36, legged=True)
+    assert tried(36)[1] > 2.9
 
 
 @either_method

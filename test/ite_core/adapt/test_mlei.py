@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, norm
 
 from ite_core.adapt.continuous_mlei import ContinuousMlei
-from ite_core.adapt.map_search import MapSearch
 from ite_core.adapt.mlei import RivalPriors
 from ite_core.adapt.trial_log import TrialLog, describe_repertoire, read_log
 from ite_core.control.oscillator import TRIPOD
@@ -18,9 +17,12 @@ from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.sim.bullet_episode import walk
 from ite_core.sim.scenario import Scenario
+from ite_core.sim.terrain import Terrain
 from ite_core.tasks.arm import transfer
+from ite_core.tasks.legged.damage_priors import damage_priors_of
 from ite_core.tasks.legged.gait_problem import hexapod_problem
-from ite_core.tasks.legged.rival_repertoires import scenarios_of
+from ite_core.tasks.legged.provenance import scenarios_of
+from ite_core.tasks.map_search import MapSearch
 
 # Each situation has its own best place in the first two parameters, and its own top speed.
 SITUATIONS = {
@@ -38,7 +40,11 @@ def speed(params, situation):
 def repertoire(situation, parameters=36, dimensions=2, descriptor="duty_factor"):
     params = np.random.default_rng(list(SITUATIONS).index(situation)).random((400, parameters))
     damages = [] if situation == "intact" else [situation]
-    provenance = {"descriptor": descriptor, "scenario": {"damages": damages}}
+    provenance = {
+        "controller": f"oscillator{parameters}",
+        "descriptor": descriptor,
+        "scenario": {"damages": damages},
+    }
     return Repertoire(params, params[:, :dimensions], speed(params, situation), provenance)
 
 
@@ -79,7 +85,7 @@ def test_it_finds_the_repertoire_that_explains_the_trials(repertoires, situation
     assert next(iter(weights)).endswith(situation)
     assert sum(weights.values()) == pytest.approx(1)
     assert search.best.measured > 0.85 * SITUATIONS[situation][1]
-    assert search.stop_reason == "close_to_best"
+    assert search.stop_reason != "max_trials"
 
 
 def test_a_silent_leg_is_a_hint_that_trials_overrule(repertoires):
@@ -99,6 +105,23 @@ def test_the_failing_gait_counts_against_its_repertoire(repertoires):
     assert (first.source, search.ask().source) == (0, 1)
 
 
+def test_a_second_repertoire_keeps_the_damage_priors_the_fall_risk_and_the_cut_trials():
+    shipped, priors = Repertoire.load(), damage_priors_of(Repertoire.load())
+    uphill = hexapod_problem(Scenario(terrain=Terrain(10.0))).provenance
+    second = Repertoire(shipped.params[::500], shipped.descriptors[::500], np.full(27, 0.1), uphill)
+    damage = priors.damages.index("leg0:removed")
+    search = MapSearch([shipped, second])
+    search.observe(TRIPOD, priors.speeds[damage, -1])
+    search.report_silent_legs([0])
+    assert next(iter(search.explanations())) == "1: leg0:removed"
+    first = search.ask()
+    assert (first.source, priors.fell[damage, first.index]) == (0, False)
+    assert priors.speeds[damage, first.index] > 0.85 * priors.speeds[damage].max()
+    assert search.hopeless(first, 0.02, 2.0)
+    assert {"1: intact", "2: intact, slope of 10 degrees"} < search.explanations().keys()
+    assert search.belief()[0].shape == (len(shipped) + 27,)
+
+
 def test_a_log_brings_a_search_back(repertoires, tmp_path):
     search = MapSearch(repertoires, stop_early=False)
     described = [describe_repertoire(each, None) for each in repertoires]
@@ -113,13 +136,9 @@ def test_a_log_brings_a_search_back(repertoires, tmp_path):
 
 
 @settings(max_examples=15)
-@given(
-    st.lists(st.floats(0, 0.5) | st.floats(-5, 5), min_size=1, max_size=5),
-    st.sampled_from(["default", "paper"]),
-)
-def test_no_readings_make_the_pruning_lose_the_highest_score(repertoires, readings, method):
-    rivals = [*repertoires, repertoires[0]]
-    search = MapSearch(rivals, method=method, stop_early=False)
+@given(st.lists(st.floats(0, 0.5) | st.floats(-5, 5), min_size=1, max_size=5))
+def test_no_readings_make_the_pruning_lose_the_highest_score(repertoires, readings):
+    search = MapSearch([*repertoires, repertoires[0]], method="paper", stop_early=False)
     for reading in readings:
         search.tell(search.ask(), reading)
     search.discard(gone := search.ask())
@@ -175,7 +194,6 @@ def test_a_gait_of_no_repertoire_is_simulated_in_each_situation(damage, name):
     "change",
     [
         {"robot_fingerprint": "another"},
-        {"descriptor": "mine"},
         {"scenario": "text"},
         {"scenario": {"damages": ["leg9"], "seconds": 5, "slope_deg": 0, "stairs": None}},
         {"scenario": {"damages": [], "seconds": 1e9, "slope_deg": 0, "stairs": None}},

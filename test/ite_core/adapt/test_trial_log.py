@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ite_core.adapt.map_search import MapSearch
-from ite_core.adapt.methods import METHODS
+from ite_core.adapt.method import METHODS
 from ite_core.adapt.trial_log import TrialLog, describe_repertoire, read_log
 from ite_core.errors import IteError
 from ite_core.repertoire import Repertoire
+from ite_core.tasks.map_search import MapSearch
 
 
 @pytest.fixture
@@ -77,7 +77,11 @@ def test_a_log_saved_by_notepad_reads_the_same(tmp_path, repertoire):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 2', '"version": 3', "version 3"),
+        ('"type": "trial"', '"type": "trail"', "line 5: .*did you mean 'trial'"),
+        ('"type": "trial"', '"type": "attempt"', "line 5: .*type"),
+        ('"type": "discarded"', '"type": "start"', "line 4 starts a second run"),
+        ('"fell": false', '"fell": "perhaps"', "line 6 is damaged"),
         ("ite-trial-log", "other", "not a trial log"),
         ('"measured": 0.1', '"measured": NaN', "line 5 is damaged"),
         ('"seed": 3', '"seed": "three"', "not a trial log"),
@@ -90,6 +94,38 @@ def test_a_foreign_newer_or_damaged_log_is_refused(tmp_path, repertoire, old, ne
     logged_run(path, repertoire)
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(IteError, match=cause):
+        read_log(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"trial"', '"TRIAL"'),
+        ('"trial"', '" Trial "'),
+        ('"silent_legs"', '"Silent-Legs"'),
+        ('"type"', '"TYPE"'),
+        ('"noise_std"', '"Noise_Std"'),
+        ('"fell": false', '"fell": "False"'),
+    ],
+)
+def test_a_log_retyped_in_another_case_loses_nothing(tmp_path, repertoire, old, new):
+    path = tmp_path / "run.jsonl"
+    logged_run(path, repertoire)
+    events = repr(read_log(path).events)
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+    assert repr(read_log(path).events) == events
+
+
+def test_no_whole_line_is_dropped_without_a_word(tmp_path, repertoire, caplog):
+    path = tmp_path / "run.jsonl"
+    logged_run(path, repertoire)
+    text = path.read_text()
+    path.write_text(text + '{"type": "remark", "text": "on carpet"}\n')
+    assert len(read_log(path).trials) == 3
+    assert "line 8 has the unknown type 'remark'" in caplog.text
+    path.write_text(text + '{"type": "trial", "measured": 0.2}')
+    with pytest.raises(IteError, match="line 8 is damaged"):
         read_log(path)
 
 

@@ -1,6 +1,9 @@
+import shutil
+
 import numpy as np
 import pytest
 
+from ite_core import MapSearch
 from ite_core.adapt.trial_log import read_log
 from ite_core.cli.main import main
 from ite_core.control.oscillator import STAND, TRIPOD
@@ -42,7 +45,19 @@ def test_priors_are_simulated_for_a_repertoire_without_them(ite_json, two_gaits,
     options = ("adapt", "--map", two_gaits, "--max-trials", 1, "--log", tmp_path / "run.jsonl")
     assert ite_json(*options, "--no-priors")["best"]["index"] == 0
     assert ite_json(*options)["best"]["index"] == 1
-    assert read_log(tmp_path / "run.jsonl").load_repertoires()[0].extras
+
+
+def test_a_log_outlives_the_cache_and_moves_with_its_repertoire(ite_json, two_gaits, tmp_path):
+    result = ite_json("adapt", "--map", two_gaits, "--log", tmp_path / "run.jsonl")
+    shutil.rmtree(tmp_path / "cache")
+    (tmp_path / "moved").mkdir()
+    for name in ("run.jsonl", two_gaits.name):
+        shutil.move(tmp_path / name, tmp_path / "moved")
+    run = read_log(tmp_path / "moved" / "run.jsonl")
+    run.restore(search := MapSearch(run.load_repertoires(), **run.start["settings"]))
+    assert search.explanations() == pytest.approx(result["explanations"])
+    assert len(result["explanations"]) == 34
+    assert not (tmp_path / "cache").exists()
 
 
 def test_without_a_cache_folder_it_says_so_and_goes_on(two_gaits, tmp_path, capfd):

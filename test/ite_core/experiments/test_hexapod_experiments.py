@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from ite_core.adapt.map_search import MapSearch
 from ite_core.control.oscillator import TRIPOD
 from ite_core.experiments import ablation, hexapod, knockouts
 from ite_core.experiments.catalog import Options, load_experiment
@@ -12,12 +11,14 @@ from ite_core.experiments.recovery import CASES, UNSEEN
 from ite_core.experiments.summary import format_table
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
-from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES
+from ite_core.robot.description import load_robot
+from ite_core.tasks.legged.damage_priors import likely_damages
 from ite_core.tasks.legged.simulated_trials import run_trials
+from ite_core.tasks.map_search import MapSearch
 
 
 def test_the_cases_are_in_the_priors_exactly_where_they_claim_to_be():
-    priors = {frozenset(parse_damages([name])) for name in LIKELY_DAMAGES}
+    priors = {frozenset(parse_damages([name])) for name in likely_damages(load_robot())}
     for group, names in CASES.items():
         held = {frozenset(parse_damages([name])) in priors for name in names}
         assert held == {group != UNSEEN}

@@ -12,7 +12,7 @@ from rclpy.task import Future
 from ite_adaptation_node.codes import Code, Progress, Refusal
 from ite_adaptation_node.ros.messages import result_message
 from ite_adaptation_node.supervisor import Supervisor
-from ite_core.adapt.map_search import MAX_TRIALS
+from ite_core.adapt.search import MAX_TRIALS
 from ite_core.errors import IteError
 
 

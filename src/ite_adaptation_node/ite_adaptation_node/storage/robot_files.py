@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ite_adaptation_node.settings import Settings
-from ite_core.adapt.map_search import MapSearch
 from ite_core.adapt.trial_log import describe_repertoire
 from ite_core.control.oscillator import PARAMETER_COUNTS, controller_name
 from ite_core.errors import IteError
 from ite_core.repertoire import Repertoire
 from ite_core.robot.description import Robot, load_robot
 from ite_core.tasks.legged.prior_cache import lacks_priors
+from ite_core.tasks.map_search import MapSearch
 from ite_core.tasks.slopes.policy import Policy
 
 
@@ -39,7 +39,7 @@ class RobotFiles:
         return files
 
     def new_search(self, **settings: Any) -> MapSearch:
-        return MapSearch(self.repertoires, **settings)
+        return MapSearch(self.repertoires, **settings | {"legged": True})
 
     def advice(self, settings: Settings) -> str:
         alone = len(self.repertoires) == 1 and settings.method != "paper"

@@ -8,10 +8,10 @@ from ite_adaptation_node.behaviours.walk import Alarm
 from ite_adaptation_node.sensing.senses import Senses
 from ite_adaptation_node.storage.memory import KnownGait, Store
 from ite_adaptation_node.storage.robot_files import RobotFiles
-from ite_core.adapt.map_search import MapSearch
 from ite_core.adapt.trial_log import TrialLog, read_log
 from ite_core.errors import IteError
 from ite_core.robot.description import robot_to_mapping
+from ite_core.tasks.map_search import MapSearch
 
 MONITOR_STD_M_S = 0.04  # The failing gait's speed comes from a stride or two, not from a trial.
 

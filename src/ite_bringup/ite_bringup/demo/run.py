@@ -49,7 +49,8 @@ def run_demo(plan: Plan, out: Path, say: Callable[[str], None]) -> tuple[dict[st
         result["damaged_speed"] = walk(show.first_gait, scenario).speed
     result["report"] = str(folder / "report.html") if result["log"] else None
     if result["report"]:
-        write_report(result["log"], result["report"], scenario=scenario)
+        speeds = result["damaged_speed"], result["adapted_speed"]
+        write_report(result["log"], result["report"], scenario=scenario, true_speeds=speeds)
     return result, _closing_lines(result)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ite_core.adapt.hypotheses import Family, Hypotheses
 from ite_core.gp.kernels import matern52
@@ -20,49 +21,51 @@ _FALLS_AGAIN = 0.9
 class Reading:
     """In the hypotheses' units. `fell` is None where nobody looked."""
 
-    column: int
+    row: int
     value: float
     noise_variance: float
     fell: bool | None
 
 
 class Belief:
-    """Holds the given `columns` (sorted) of the hypotheses; arrays are in that order."""
+    """Holds the given `rows` (sorted) of the behaviours; arrays are in that order."""
 
-    def __init__(self, hypotheses: Hypotheses, columns: np.ndarray) -> None:
-        self.columns = columns
-        self._features = hypotheses.features[columns]
+    def __init__(self, hypotheses: Hypotheses, rows: np.ndarray) -> None:
+        self.rows = rows
+        values, fell, self._features, self._descriptors = hypotheses.at(rows)
         self._squared_norms = np.einsum("ij,ij->i", self._features, self._features)
-        values = np.ascontiguousarray(hypotheses.values[:, columns], dtype=np.float32)
-        self._fell = hypotheses.fell[:, columns].astype(np.float32)
-        self._families = [_FamilyPosterior(family, values) for family in hypotheses.families]
-        self._descriptors = hypotheses.descriptors[columns]
-        self._unlike_fallen = np.ones(len(columns))
-        self.log_odds = hypotheses.log_odds
+        values = np.ascontiguousarray(values, dtype=np.float32)
+        self._fell = fell.astype(np.float32)
+        self._families = [
+            _FamilyPosterior(each, values) for each in hypotheses.assumptions.families
+        ]
+        self._unlike_fallen = np.ones(len(rows))
+        self.log_odds = hypotheses.priors.log_odds
 
     def add(self, reading: Reading) -> None:
-        at = self.position(reading.column)
+        at = int(self.places(reading.row))
         features, norms = self._features, self._squared_norms
         likeness = matern52(np.maximum(norms + norms[at] - 2 * (features @ features[at]), 0))
         for family in self._families:
             family.add(at, likeness, reading, self._fell[:, at])
         if reading.fell:
-            # Whatever the priors say, a gait that moves alike or bears on the same legs may fall.
+            # Whatever the priors say, what moves alike or has a near descriptor may fall.
             gaps = self._descriptors - self._descriptors[at]
             alike = np.maximum(likeness, matern52(np.einsum("ij,ij->i", gaps, gaps)))
             self._unlike_fallen *= 1 - _FALLS_AGAIN * alike
 
-    def holds(self, column: int) -> bool:
-        return column in self.columns[self.position(column) :][:1]
+    def holds(self, rows: np.ndarray) -> bool:
+        return bool((self.rows.take(self.places(rows), mode="clip") == rows).all())
 
-    def position(self, column: int) -> int:
-        return int(np.searchsorted(self.columns, column))
+    def places(self, rows: ArrayLike) -> np.ndarray:
+        return np.searchsorted(self.rows, rows)
 
     def prior_weights(self) -> np.ndarray:
         return sum((weights.sum(axis=0) for weights in self._weights()), np.zeros(1))
 
-    def moments(self, at: slice | list[int] = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+    def moments(self, rows: ArrayLike | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The mixture's mean and standard deviation: var = E[var_h + mean_h^2] - mean^2."""
+        at = slice(None) if rows is None else self.places(rows)
         first = second = np.zeros(1)
         for family, weights in zip(self._families, self._weights(), strict=True):
             means = family.posterior.means[:, at].astype(float)
@@ -77,19 +80,19 @@ class Belief:
         The error is taken to be logistic, whose tails suit falls and slips better than normal
         ones: gain = b log(1 + exp(lead / b)), with b = std sqrt(3) / pi.
         """
-        gain = np.zeros(len(self.columns))
+        gain = np.zeros(len(self.rows))
         for family, all_weights in zip(self._families, self._weights(), strict=True):
             weights = all_weights.ravel().astype(np.float32)
             alive = weights > _NEGLIGIBLE_WEIGHT
             lead = family.posterior.means[alive]
-            lead -= floor if incumbent is None else lead[:, [incumbent]]
+            lead -= floor if incumbent is None else lead[:, self.places([incumbent])]
             width = (np.sqrt(3 * family.posterior.variance + 1e-12) / np.pi).astype(np.float32)
             lead /= width
             gain += width * (weights[alive] @ _softplus(lead))
         return gain
 
     def fall_chance(self) -> np.ndarray:
-        chance = np.zeros(len(self.columns))
+        chance = np.zeros(len(self.rows))
         for family, weights in zip(self._families, self._weights(), strict=True):
             without, with_ = family.family.falls
             by_prior = weights.sum(axis=0).astype(np.float32)

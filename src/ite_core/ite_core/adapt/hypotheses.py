@@ -1,23 +1,25 @@
-"""What the default method believes before any trial: rival accounts of the real robot.
+"""What the default method believes before any trial.
 
-Under each hypothesis, performance = a prior mean + a Gaussian process. Hypotheses come in
-families that share a covariance: a *near* one, in which a prior is right but for a scale, and a
-*far* one, in which it is only a hint. Performance is in units of the best prior value.
+Under each hypothesis, performance = a scaled prior + a Gaussian process. Hypotheses come in
+families that share a covariance, such as one in which a prior is right but for a scale, and one
+in which it is only a hint.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ite_core.control.oscillator import TRIPOD
-from ite_core.robot.damage import parse_damages
-from ite_core.tasks.legged.damage_priors import DamagePriors
+from ite_core.adapt.behaviours import Behaviours
+from ite_core.adapt.priors import Priors
 
-if TYPE_CHECKING:
-    from ite_core.repertoire import Repertoire
+# From parameters and the priors' values (rows, priors): further ways in which behaviours are
+# alike, each with how far apart two typical ones lie in it, in kernel lengths / sqrt(2).
+Traits = Callable[[np.ndarray, np.ndarray], list[tuple[np.ndarray, float]]]
 
 
 @dataclass(frozen=True)
@@ -39,144 +41,78 @@ class Family:
     falls: tuple[float, float] = (0.05, 0.05)
 
 
-# Fitted to tuning damages, as docs/method.md describes.
-NEAR = Family(0.5, (0.92, 0.7), smooth=0.03, own=0.08, shift=0.02, stretch=0.03, falls=(0.03, 0.8))
-FAR = Family(
-    0.5,
-    (0.5,),
-    smooth=0.12,
-    own=0.06,
-    shift=0.08,
-    stretch=0.12,
-    intact_share=0.3,
-    falls=(0.05, 0.4),
-)
-WITH_PRIORS = (NEAR, FAR)
-WITHOUT_PRIORS = (
-    Family(0.1, (0.9,), smooth=0.03, own=0.07, shift=0.02, stretch=0.05),
-    Family(0.9, (0.35, 0.6), smooth=0.18, own=0.04, shift=0.03, stretch=0.12),
-)
-ANY_ROBOT = tuple(
-    Family(0.5, (1.0,), smooth=smooth, own=0.01, shift=0.1, stretch=0.2) for smooth in (0.12, 0.35)
-)
+@dataclass(frozen=True)
+class Assumptions:
+    """How far priors hold for one kind of robot. The defaults suit a robot of unknown kind."""
 
-# The least expected gain that is worth a trial: a share of the best speed so far, or for any
-# other robot a share of the range of its prior. Without priors, gains come in smaller steps.
-WORTH_WITH_PRIORS = 0.06
-WORTH_WITHOUT_PRIORS = 0.04
-WORTH_ON_ANY_ROBOT = 0.04
+    families: tuple[Family, ...] = tuple(
+        Family(0.5, (1.0,), smooth=smooth, own=0.01, shift=0.1, stretch=0.2)
+        for smooth in (0.12, 0.35)
+    )
+    # The least expected gain that is worth a trial: a share of the best speed so far, or for any
+    # other performance a share of the priors' range.
+    worth_a_trial: float = 0.04
+    # A speed is 0 after a fall, its noise grows with it, and its trial can be cut short.
+    is_speed: bool = False
+    descriptor_spread: float = 1.5
+    fall_length: float | None = None  # between descriptors, over which a fall warns
+    traits: Traits = lambda params, values: []
 
-# How far apart two typical gaits lie in each kind of feature, in kernel lengths / sqrt(2).
-SPREADS = {"descriptor": 0.45, "swing": 0.85, "posture": 0.7, "response": 1.0}
-FALL_RHO = 0.4
-# The prior odds of a damage by the number of its parts, shared among those of that number.
-_ODDS_BY_PARTS = (0.1, 0.7, 0.2)
-# Trials are chosen among the gaits that are near the top under some prior.
-SHORTLIST_WITH_PRIORS = 2000
-SHORTLIST_WITHOUT_PRIORS = 4000
+
+class Sample(NamedTuple):
+    """What the hypotheses say of some rows. Performance is in their `unit`."""
+
+    values: np.ndarray  # (priors, rows)
+    fell: np.ndarray  # (priors, rows)
+    features: np.ndarray  # (rows, any), in kernel lengths
+    descriptors: np.ndarray  # in the lengths over which a fall warns
 
 
 @dataclass(frozen=True)
 class Hypotheses:
-    """Columns are the repertoire's rows and then, with damage priors, the tripod."""
+    behaviours: Behaviours
+    priors: Priors
+    assumptions: Assumptions
+    rho: float | None = None  # the kernel's length between descriptors, if the user gave one
 
-    unit: float
-    families: tuple[Family, ...]
-    names: tuple[str, ...]
-    log_odds: np.ndarray  # (priors,)
-    values: np.ndarray  # (priors, columns); the first is the intact robot's
-    fell: np.ndarray  # (priors, columns)
-    features: np.ndarray  # (columns, any), in kernel lengths
-    descriptors: np.ndarray  # in the lengths over which a fall warns
-    shortlist: np.ndarray
-    worth_a_trial: float
+    @cached_property
+    def _typical_values(self) -> np.ndarray:
+        return self.priors.at(self.priors.shortlist)[0]
 
+    @cached_property
+    def unit(self) -> float:
+        values = self._typical_values
+        if self.assumptions.is_speed:
+            return float(max(values.max(), 1e-3))
+        return float(np.ptp(values) or np.abs(values).max() or 1)
 
-def for_any_robot(descriptors: np.ndarray, prior: np.ndarray, rho: float | None) -> Hypotheses:
-    unit = float(np.ptp(prior) or np.abs(prior).max() or 1)
-    everything = np.arange(len(prior))
-    features = descriptors / rho if rho else _spread_out(descriptors, everything, 1.5)
-    values = prior[None] / unit
-    fell = np.zeros(values.shape, bool)
-    return Hypotheses(
-        unit,
-        ANY_ROBOT,
-        (),
-        np.zeros(1),
-        values,
-        fell,
-        features,
-        features,
-        everything,
-        WORTH_ON_ANY_ROBOT,
-    )
+    @cached_property
+    def floor(self) -> float:
+        """What a fall is worth, in units."""
+        return 0.0 if self.assumptions.is_speed else float(self._typical_values.min()) / self.unit
 
+    def at(self, rows: np.ndarray) -> Sample:
+        known = rows if self.priors.knows_polished else self.behaviours.origins[rows]
+        values, fell = self.priors.at(known)
+        scaled = [
+            (trait - centre) * scale
+            for (trait, _), (centre, scale) in zip(
+                self._traits(rows, values), self._scalings, strict=True
+            )
+        ]
+        length = self.rho or self.assumptions.fall_length
+        descriptors = self.behaviours.descriptors[rows] / length if length else scaled[0]
+        features = np.hstack([descriptors if self.rho else scaled[0], *scaled[1:]])
+        return Sample(values / self.unit, fell, features.astype(np.float32), descriptors)
 
-def for_hexapod(
-    repertoire: Repertoire, prior: np.ndarray, priors: DamagePriors | None, rho: float | None = None
-) -> Hypotheses:
-    params, descriptors = repertoire.params, repertoire.descriptors
-    speeds = prior[None] if priors is None else priors.speeds
-    unit = float(max(speeds.max(), 1e-9))
-    shortlist = _shortlist(
-        speeds[:, : len(params)],
-        SHORTLIST_WITHOUT_PRIORS if priors is None else SHORTLIST_WITH_PRIORS,
-    )
-    kinds = _waveform_features(params)
-    kinds["descriptor"] = descriptors
-    if priors is not None:
-        tripod = _waveform_features(_tripod_like(params)[None])
-        tripod["descriptor"] = descriptors.mean(axis=0)  # it is not known
-        kinds = {name: np.vstack([kind, tripod[name]]) for name, kind in kinds.items()}
-        kinds["response"] = speeds.T
-    features = {name: _spread_out(kind, shortlist, SPREADS[name]) for name, kind in kinds.items()}
-    if rho:
-        features["descriptor"] = kinds["descriptor"] / rho
-    return Hypotheses(
-        unit=unit,
-        families=WITHOUT_PRIORS if priors is None else WITH_PRIORS,
-        names=() if priors is None else priors.damages,
-        log_odds=np.zeros(1) if priors is None else _log_odds(priors.damages),
-        values=speeds / unit,
-        fell=np.zeros(speeds.shape, bool) if priors is None else priors.fell,
-        features=np.hstack(list(features.values()), dtype=np.float32),
-        descriptors=kinds["descriptor"] / (rho or FALL_RHO),
-        shortlist=shortlist,
-        worth_a_trial=WORTH_WITHOUT_PRIORS if priors is None else WORTH_WITH_PRIORS,
-    )
+    def _traits(self, rows: np.ndarray, values: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        descriptors = self.behaviours.descriptors[rows], self.assumptions.descriptor_spread
+        return [descriptors, *self.assumptions.traits(self.behaviours.params[rows], values.T)]
 
-
-def _waveform_features(params: np.ndarray) -> dict[str, np.ndarray]:
-    """Each oscillator's mean and first harmonic. Unlike its parameters, they are continuous."""
-    amplitude, phase, duty = (
-        params.astype(np.float32).reshape(len(params), -1, 3).transpose(2, 0, 1)
-    )
-    size, angle = amplitude * np.sin(np.pi * duty), 2 * np.pi * (phase - duty / 2)
-    return {
-        "swing": np.hstack([size * np.cos(angle), size * np.sin(angle)]),
-        "posture": amplitude * (2 * duty - 1),
-    }
-
-
-def _tripod_like(params: np.ndarray) -> np.ndarray:
-    if params.shape[1] == len(TRIPOD):
-        return TRIPOD
-    legs = TRIPOD.reshape(6, 6)
-    knees = legs[:, 3:] * (0.5, 1, 1) + (0, 0.5, 0)  # the lift's wave, half a period later
-    return np.hstack([legs, knees]).ravel()
-
-
-def _spread_out(values: np.ndarray, typical: np.ndarray, spread: float) -> np.ndarray:
-    """Scaled so that the typical rows lie `spread` from their centre (root mean square)."""
-    sample = values[typical]
-    return (values - sample.mean(axis=0)) * (spread / (np.sqrt(sample.var(axis=0).sum()) or 1))
-
-
-def _shortlist(speeds: np.ndarray, size: int) -> np.ndarray:
-    each = min(max(size // len(speeds), 1), speeds.shape[1])
-    return np.unique(np.argsort(-speeds, axis=1, kind="stable")[:, :each])
-
-
-def _log_odds(damages: tuple[str, ...]) -> np.ndarray:
-    parts = np.array([min(len(parse_damages([name])), 2) for name in damages])
-    return np.log(np.take(_ODDS_BY_PARTS, parts) / np.bincount(parts)[parts])
+    @cached_property
+    def _scalings(self) -> list[tuple[np.ndarray, float]]:
+        """So that the shortlisted rows lie their spread from their centre (root mean square)."""
+        return [
+            (trait.mean(axis=0), spread / (np.sqrt(trait.var(axis=0).sum()) or 1))
+            for trait, spread in self._traits(self.priors.shortlist, self._typical_values)
+        ]

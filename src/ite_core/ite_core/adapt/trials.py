@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,10 @@ STOP_REASONS = {
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Row `index` of repertoire number `source`, with the belief about it before its trial."""
+    """Row `index` of repertoire number `source`, with the belief about it before its trial.
+
+    If it is `polished`, its parameters began as that row's and were improved on a model.
+    """
 
     index: int
     params: np.ndarray
@@ -28,6 +30,7 @@ class Candidate:
     std: float
     select_seconds: float
     source: int = 0
+    polished: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,49 +73,24 @@ class Discarded:
     candidate: Candidate
 
 
-Event = Trial | Observation | SilentLegs | Discarded
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What models fitted to the robot expect. Until the next one, it is the search's prior.
+
+    With no finalist allowed, the search goes back to the priors that it started with.
+    """
+
+    overall: np.ndarray  # (stored rows,) a rough performance of each, from one model
+    origins: np.ndarray  # (finalists,) the stored row that each is, or was polished from
+    params: np.ndarray  # (finalists, parameters)
+    values: np.ndarray  # (models, finalists)
+    fell: np.ndarray  # (models, finalists)
+    allowed: np.ndarray  # (finalists,) whether it may be tried
+
+    @classmethod
+    def withdrawn(cls) -> Forecast:
+        rows, table = np.empty(0, dtype=int), np.empty((0, 0))
+        return cls(rows, rows, table, table, table.astype(bool), rows.astype(bool))
 
 
-class Search(Protocol):
-    """What the command line, the adaptation node and the log need from a search."""
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The keyword arguments that make this search again, as JSON values."""
-
-    @property
-    def history(self) -> Sequence[Event]: ...
-
-    @property
-    def trials(self) -> Sequence[Trial]: ...
-
-    @property
-    def best(self) -> Trial | None: ...
-
-    @property
-    def stop_reason(self) -> str | None: ...
-
-    @property
-    def done(self) -> bool: ...
-
-    def ask(self) -> Candidate: ...
-
-    def tell(
-        self,
-        candidate: Candidate,
-        measured: float,
-        *,
-        noise_std: float | None = None,
-        fell: bool = False,
-        seconds: float | None = None,
-    ) -> Trial: ...
-
-    def observe(
-        self, params: np.ndarray, measured: float, *, noise_std: float | None = None
-    ) -> None: ...
-
-    def discard(self, candidate: Candidate) -> None: ...
-
-    def report_silent_legs(self, legs: Sequence[int]) -> None: ...
-
-    def hopeless(self, candidate: Candidate, speed_so_far: float, elapsed_s: float) -> bool: ...
+Event = Trial | Observation | SilentLegs | Discarded | Forecast

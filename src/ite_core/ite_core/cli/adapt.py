@@ -12,11 +12,11 @@ from ite_core.cli import adapt_arm, common
 from ite_core.errors import IteError
 
 if TYPE_CHECKING:
-    from ite_core.adapt.map_search import MapSearch
     from ite_core.adapt.trials import Trial
     from ite_core.repertoire import Repertoire
     from ite_core.sim.scenario import Scenario
-    from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
+    from ite_core.tasks.legged.simulated_trials import SimulatedRobot
+    from ite_core.tasks.map_search import MapSearch
 
 
 def register(subparsers: common.Subparsers) -> None:
@@ -36,6 +36,12 @@ def register(subparsers: common.Subparsers) -> None:
     )
     common.add_scenario_options(parser)
     parser.add_argument("--method", choices=("default", "paper"), default="default")
+    parser.add_argument(
+        "--engine",
+        choices=("pybullet", "mujoco"),
+        default="pybullet",
+        help="what plays the robot (default: pybullet)",
+    )
     parser.add_argument(
         "--seed", type=common.int_in(0, 2**63), default=0, metavar="N", help="of the reading noise"
     )
@@ -60,15 +66,17 @@ def run(args: argparse.Namespace) -> None:
         adapt_arm.run(args)
         return
 
-    from ite_core.adapt.map_search import MapSearch
-    from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
+    from ite_core.tasks.legged.simulated_trials import SimulatedRobot
+    from ite_core.tasks.map_search import MapSearch
 
     scenario = common.scenario_from(args)
     repertoires, sources = _open_repertoires(scenario, args)
-    search = MapSearch(repertoires, method=args.method, seed=args.seed, max_trials=args.max_trials)
+    search = MapSearch(
+        repertoires, method=args.method, seed=args.seed, max_trials=args.max_trials, legged=True
+    )
     with tempfile.TemporaryDirectory(prefix="ite-") as folder:
         log_path = args.log or Path(folder) / "run.jsonl"
-        result = _adapt(search, SimulatedHexapod(scenario), log_path, sources, args)
+        result = _adapt(search, SimulatedRobot(scenario, args.engine), log_path, sources, args)
         if not args.json:
             print(_conclusion(result, several=len(repertoires) > 1), flush=True)
         _write_pictures(log_path, args)
@@ -90,8 +98,8 @@ def _open_repertoires(
     scenario: Scenario, args: argparse.Namespace
 ) -> tuple[list[Repertoire], list[dict[str, Any]]]:
     """The repertoires, and what the log needs to find them again."""
-    from ite_core.adapt.trial_log import describe_repertoire
-    from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES
+    from ite_core.adapt.trial_log import describe_repertoire, packed_priors
+    from ite_core.tasks.legged.damage_priors import likely_damages
     from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
 
     paths, options = args.map or [None], common.format_options(args)
@@ -100,10 +108,13 @@ def _open_repertoires(
     if wanted and lacks_priors(repertoires[0]):
         try:
             with common.progress(
-                total=len(LIKELY_DAMAGES), description="damage priors (once)", unit="damage"
+                total=len(likely_damages(scenario.robot)),
+                description="damage priors (once)",
+                unit="damage",
             ) as bar:
-                repertoire, path = with_cached_priors(repertoires[0], scenario.robot, bar.update)
-            return [repertoire], [describe_repertoire(repertoire, path)]
+                repertoire, _ = with_cached_priors(repertoires[0], scenario.robot, bar.update)
+            entry = describe_repertoire(repertoire, paths[0], **options)
+            return [repertoire], [entry | packed_priors(repertoire)]
         except IteError as error:
             print(f"ite: note: going on without damage priors: {error}", file=sys.stderr)
     pairs = zip(repertoires, paths, strict=True)
@@ -111,53 +122,49 @@ def _open_repertoires(
 
 
 def _load_gaits(path: str | None, scenario: Scenario, args: argparse.Namespace) -> Repertoire:
-    from ite_core.control.oscillator import PARAMETER_COUNTS
     from ite_core.repertoire import Repertoire
+    from ite_core.tasks.legged.provenance import check_gaits_fit
 
     repertoire = Repertoire.load(path, **common.format_options(args))
-    name, params = path or "the shipped repertoire", repertoire.params
-    if params.shape[1] not in PARAMETER_COUNTS:
-        raise IteError(
-            f"{name} has {params.shape[1]} parameters an entry, but a hexapod's gait has 36 or 54: "
-            "choose another --map or --robot"
-        )
-    if params.min() < 0 or params.max() > 1:
-        raise IteError(f"{name} has gait parameters outside 0 to 1: check the file and --layout")
+    name = path or "the shipped repertoire"
+    check_gaits_fit(repertoire, scenario.robot, name)
     built_for = repertoire.provenance.get("robot_fingerprint")
     if built_for and built_for != scenario.robot.fingerprint:
         print(f"ite: note: {name} was built for another robot description", file=sys.stderr)
+    elif warning := scenario.robot.swing_warning(repertoire.provenance.get("swing_rad")):
+        print(f"ite: note: {warning}", file=sys.stderr)
     return repertoire
 
 
 def _adapt(
     search: MapSearch,
-    robot: SimulatedHexapod,
+    robot: SimulatedRobot,
     log_path: str | Path,
     sources: list[dict[str, Any]],
     args: argparse.Namespace,
 ) -> dict[str, Any]:
     from ite_core.adapt.trial_log import TrialLog
-    from ite_core.control.oscillator import TRIPOD
     from ite_core.robot.description import robot_to_mapping
-    from ite_core.tasks.legged.simulated_trials import observe_failing_tripod, run_trials
+    from ite_core.tasks.legged.simulated_trials import observe_failing_gait, run_trials
 
-    tripod_speed = robot.walk(TRIPOD).speeds[-1]
+    tripod_speed = robot.walk(robot.first_gait).speeds[-1]
     log = TrialLog.create(
         log_path,
         search,
         sources,
-        before={"params": TRIPOD, "speed": tripod_speed},
+        before={"params": robot.first_gait, "speed": tripod_speed},
         tripod_speed=tripod_speed,
         scenario={
             "damages": [str(damage) for damage in robot.scenario.damages],
             "slope_deg": args.slope,
             "stairs": args.stairs,
+            "engine": robot.engine,
             "robot": robot_to_mapping(robot.scenario.robot),
         },
     )
     if not args.json:
-        print(f"The tripod gait walks at {tripod_speed:.3f} m/s.", flush=True)
-    observe_failing_tripod(search, robot, args.seed)
+        print(f"The usual gait walks at {tripod_speed:.3f} m/s.", flush=True)
+    observe_failing_gait(search, robot, args.seed)
     for trial in run_trials(search, robot, args.seed):
         log.update()
         if not args.json:
@@ -195,13 +202,11 @@ def _conclusion(result: dict[str, Any], *, several: bool) -> str:
     if several:
         weights = result["explanations"]
         name = max(weights, key=weights.get)
-        lines.append(
-            f"The repertoire that explains the trials best is {name!r} ({weights[name]:.0%})."
-        )
+        lines.append(f"The prior that explains the trials best is {name!r} ({weights[name]:.0%}).")
     if result["best"]["fell"]:
         return "\n".join([*lines, "Every gait that was tried fell over."])
     if result["true_speed"] < result["tripod_speed"]:
-        lines.append("The tripod gait is faster than the best gait that was found.")
+        lines.append("The usual gait is faster than the best gait that was found.")
     params = ",".join(f"{value:.6g}" for value in result["best"]["params"])
     speed = f"The new gait walks at {result['true_speed']:.3f} m/s (measured without noise):"
     return "\n".join([*lines, speed, params])

@@ -28,7 +28,9 @@ def register(subparsers: common.Subparsers) -> None:
         "--workers", type=common.int_in(1, 1024), metavar="N", help="default: one for each core"
     )
     parser.add_argument("--seeds", type=common.int_in(1, 1000), metavar="N", help="runs a case")
-    parser.add_argument("--engine", choices=("pybullet", "batch"), help="what plays the robot")
+    parser.add_argument(
+        "--engine", choices=("pybullet", "mujoco", "batch"), help="what plays the robot"
+    )
     parser.add_argument(
         "--map", dest="maps", action="append", metavar="F", help="repertoire; may be repeated"
     )

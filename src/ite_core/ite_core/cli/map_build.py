@@ -175,9 +175,10 @@ def _search(
 
 
 def _with_priors(repertoire: Repertoire, scenario: Scenario) -> Repertoire:
-    from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES, add_damage_priors
+    from ite_core.tasks.legged.damage_priors import add_damage_priors, likely_damages
 
-    with common.progress(total=len(LIKELY_DAMAGES), description="priors", unit="damage") as bar:
+    count = len(likely_damages(scenario.robot))
+    with common.progress(total=count, description="priors", unit="damage") as bar:
         return add_damage_priors(repertoire, scenario, on_progress=bar.update)
 
 

@@ -25,18 +25,21 @@ def register(subparsers: common.Subparsers) -> None:
 def run(args: argparse.Namespace) -> None:
     from ite_core.files.atomic import check_writable
     from ite_core.repertoire import Repertoire
-    from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES, add_damage_priors
+    from ite_core.tasks.legged.damage_priors import add_damage_priors, likely_damages
+    from ite_core.tasks.legged.provenance import check_gaits_fit
 
     if Path(args.out).suffix.lower() != ".npz":
         raise IteError(f"only .npz holds damage priors: choose another name than {args.out}")
     check_writable(args.out, overwrite=args.force)
     scenario = common.scenario_from(args)
     repertoire = Repertoire.load(args.file, **common.format_options(args))
-    with common.progress(total=len(LIKELY_DAMAGES), description="priors", unit="damage") as bar:
+    check_gaits_fit(repertoire, scenario.robot, args.file)
+    damages = likely_damages(scenario.robot)
+    with common.progress(total=len(damages), description="priors", unit="damage") as bar:
         repertoire = add_damage_priors(repertoire, scenario, on_progress=bar.update)
     repertoire.save(args.out)
     common.emit(
         args,
-        {**repertoire.summary(), "damages": LIKELY_DAMAGES},
-        f"wrote {len(repertoire):,} gaits with {len(LIKELY_DAMAGES)} damage priors to {args.out}",
+        {**repertoire.summary(), "damages": damages},
+        f"wrote {len(repertoire):,} gaits with {len(damages)} damage priors to {args.out}",
     )

@@ -94,7 +94,7 @@ def learn(args: argparse.Namespace) -> None:
     ):
         raise IteError(f"{args.out} is also an input and would be lost: choose another --out")
     robot = load_robot(args.description)
-    ramp = SimulatedRamp(Scenario(robot, parse_damages(args.damage)))
+    ramp = SimulatedRamp(Scenario(robot, parse_damages(args.damage, robot)))
     repertoire = Repertoire.load(args.map, **common.format_options(args))
     with common.progress(
         total=args.max_trials, description="simulating slopes", unit="trial"

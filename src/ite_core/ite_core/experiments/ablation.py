@@ -9,7 +9,7 @@ import numpy as np
 from ite_core.experiments import hexapod, knockouts
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_bands, spread
-from ite_core.tasks.legged.simulated_trials import SimulatedHexapod, reading
+from ite_core.tasks.legged.simulated_trials import SimulatedRobot, reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +50,7 @@ def run(job: Row) -> list[Row]:
     ]
 
 
-def _progress_of(name: str, path: str | None, robot: SimulatedHexapod, seed: int) -> list[Row]:
+def _progress_of(name: str, path: str | None, robot: SimulatedRobot, seed: int) -> list[Row]:
     rng = np.random.default_rng([seed, 1])
     speeds: list[float] = []
     readings: list[float] = []

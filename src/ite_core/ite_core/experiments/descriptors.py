@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ite_core.adapt.map_search import MapSearch
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_ranges, spread
@@ -12,6 +11,7 @@ from ite_core.map_elites.build import build
 from ite_core.sim.descriptors import DESCRIPTORS, DUTY_FACTOR, RANDOM
 from ite_core.sim.scenario import Scenario
 from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.map_search import MapSearch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

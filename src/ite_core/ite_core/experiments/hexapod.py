@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.search import Search
 from ite_core.adapt.trial_log import describe_repertoire
-from ite_core.control.oscillator import PARAMETER_COUNTS, TRIPOD
-from ite_core.errors import IteError
+from ite_core.control.oscillator import TRIPOD, controller_name
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import spread
 from ite_core.repertoire import Repertoire
@@ -19,9 +19,10 @@ from ite_core.robot.description import load_robot
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
+from ite_core.tasks.legged.provenance import check_gaits_fit
 from ite_core.tasks.legged.simulated_trials import (
-    SimulatedHexapod,
-    observe_failing_tripod,
+    SimulatedRobot,
+    observe_failing_gait,
     run_trials,
 )
 
@@ -31,7 +32,10 @@ SPEED_LABEL = "true speed (m/s)"
 
 @cache
 def load_map(path: str | None) -> Repertoire:
-    return Repertoire.load(path)
+    """Marked as gaits, whether or not the file says so."""
+    repertoire = Repertoire.load(path)
+    made = {"controller": controller_name(repertoire.params.shape[1])}
+    return replace(repertoire, provenance=repertoire.provenance | made)
 
 
 def map_jobs(options: Options, *, priors: bool = True) -> list[Row]:
@@ -42,8 +46,7 @@ def map_jobs(options: Options, *, priors: bool = True) -> list[Row]:
     jobs = []
     for path in options.maps or [None]:
         repertoire = load_map(path)
-        if repertoire.params.shape[1] not in PARAMETER_COUNTS:
-            raise IteError(f"{path} holds no hexapod gaits: this experiment needs them")
+        check_gaits_fit(repertoire, load_robot(), path or "the shipped repertoire")
         described = describe_repertoire(repertoire, path)
         name = Path(path).name if path else "shipped"
         job = {"map": name, "path": described["path"], "digest": described["digest"]}
@@ -54,9 +57,9 @@ def map_jobs(options: Options, *, priors: bool = True) -> list[Row]:
     return jobs
 
 
-def damaged_robot(damage: str, engine: str, slope_deg: float = 0.0) -> SimulatedHexapod:
+def damaged_robot(damage: str, engine: str, slope_deg: float = 0.0) -> SimulatedRobot:
     scenario = Scenario(damages=parse_damages([damage]), terrain=Terrain(slope_deg))
-    return SimulatedHexapod(scenario, engine)
+    return SimulatedRobot(scenario, engine)
 
 
 @cache
@@ -65,12 +68,12 @@ def intact_tripod_speed(engine: str) -> float:
 
 
 def adapt(
-    search: MapSearch, robot: SimulatedHexapod, *, observe: bool = True, cut_short: bool = True
+    search: Search, robot: SimulatedRobot, *, observe: bool = True, cut_short: bool = True
 ) -> list[Row]:
     """Run a search. Each trial's row has the true speed of the gait to keep if it ended there."""
     seed = search.settings["seed"]
     if observe:
-        observe_failing_tripod(search, robot, seed)
+        observe_failing_gait(search, robot, seed)
     rows: list[Row] = []
     for trial in run_trials(search, robot, seed, cut_short=cut_short):
         rows.append(
@@ -90,7 +93,7 @@ def adapt(
     return rows
 
 
-def true_speed(robot: SimulatedHexapod, params: np.ndarray) -> Row:
+def true_speed(robot: SimulatedRobot, params: np.ndarray) -> Row:
     speed = robot.walk(params).speed
     return {"speed": speed, "of_intact": speed / intact_tripod_speed(robot.engine)}
 

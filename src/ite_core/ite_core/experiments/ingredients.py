@@ -5,17 +5,20 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ite_core.adapt.behaviours import Behaviours
 from ite_core.adapt.default_method import DefaultMethod
-from ite_core.adapt.hypotheses import FAR, NEAR, for_hexapod
-from ite_core.adapt.map_search import MapSearch
+from ite_core.adapt.hypotheses import Hypotheses
+from ite_core.adapt.search import Search
 from ite_core.errors import IteError
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.recovery import CASES, UNSEEN
 from ite_core.experiments.summary import grouped, plot_ranges
 from ite_core.repertoire import Repertoire
-from ite_core.tasks.legged.damage_priors import DamagePriors, damage_priors_of
-from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
+from ite_core.tasks.legged import gait_priors
+from ite_core.tasks.legged.damage_priors import damage_priors_of
+from ite_core.tasks.legged.gait_priors import FAR, NEAR
+from ite_core.tasks.legged.simulated_trials import SimulatedRobot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,30 +66,27 @@ def run(job: Row) -> list[Row]:
     ]
 
 
-class _AlteredSearch(MapSearch):
-    def __init__(self, repertoire: Repertoire, variant: str, seed: int) -> None:
-        fixed = variant == "always 10 trials"
-        super().__init__(
-            repertoire, seed=seed, stop_early=not fixed, max_trials=10 if fixed else 20
-        )
-        hypotheses = for_hexapod(repertoire, repertoire.performance, _priors(repertoire, variant))
-        hypotheses = replace(hypotheses, families=_FAMILIES.get(variant, hypotheses.families))
-        self._method = DefaultMethod(repertoire, hypotheses, walks=True)
-
-
-def _priors(repertoire: Repertoire, variant: str) -> DamagePriors | None:
-    priors = damage_priors_of(repertoire)
-    if priors is None:
+def _altered_search(repertoire: Repertoire, variant: str, seed: int) -> Search:
+    behaviours, table = Behaviours([repertoire]), damage_priors_of(repertoire)
+    if table is None:
         raise IteError("this experiment needs damage priors: add them with `ite map priors`")
     if variant == "no priors of pairs":
-        rows = [row for row, name in enumerate(priors.damages) if "," not in name]
-        names = tuple(priors.damages[row] for row in rows)
-        return DamagePriors(names, priors.speeds[rows], priors.fell[rows])
-    return None if variant == "no damage priors" else priors
+        rows = [row for row, name in enumerate(table.damages) if "," not in name]
+        names = tuple(table.damages[row] for row in rows)
+        table = replace(table, damages=names, speeds=table.speeds[rows], fell=table.fell[rows])
+    priors, assumptions = gait_priors.of_damages(table, behaviours), gait_priors.WITH_RIVALS
+    if variant == "no damage priors":
+        priors, assumptions = gait_priors.of([repertoire], behaviours, repertoire.performance)
+    assumptions = replace(assumptions, families=_FAMILIES.get(variant, assumptions.families))
+    method = DefaultMethod(Hypotheses(behaviours, priors, assumptions))
+    fixed = variant == "always 10 trials"
+    return Search(
+        behaviours, method, seed=seed, stop_early=not fixed, max_trials=10 if fixed else 20
+    )
 
 
-def _outcome_of(variant: str, repertoire: Repertoire, robot: SimulatedHexapod, seed: int) -> Row:
-    search = _AlteredSearch(repertoire, variant, seed)
+def _outcome_of(variant: str, repertoire: Repertoire, robot: SimulatedRobot, seed: int) -> Row:
+    search = _altered_search(repertoire, variant, seed)
     observe, cut_short = variant != "no first observation", variant != "no cutting short"
     end = hexapod.adapt(search, robot, observe=observe, cut_short=cut_short)[-1]
     if variant == "keep the best reading":

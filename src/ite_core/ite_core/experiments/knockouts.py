@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ite_core.adapt.map_search import MapSearch
 from ite_core.control.oscillator import LEVELS
 from ite_core.gp.kernels import Matern52
 from ite_core.gp.regression import GaussianProcess
 from ite_core.repertoire import Repertoire
+from ite_core.tasks.map_search import MapSearch
 
 Measure = Callable[[np.ndarray], np.ndarray]
 _TRIALS_PER_GRADIENT = 15

@@ -10,22 +10,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ite_core.adapt.mlei_method import MleiMethod
-from ite_core.adapt.trials import Observation, Trial
-from ite_core.control.oscillator import TRIPOD
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.situations import Situation, repertoire_for
 from ite_core.experiments.summary import grouped, plot_ranges, spread
 from ite_core.repertoire import Repertoire
-from ite_core.tasks.legged.simulated_trials import SimulatedHexapod, reading
+from ite_core.tasks.legged.simulated_trials import SimulatedRobot, observe_failing_gait, run_trials
+from ite_core.tasks.map_search import MapSearch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OPTIONS = ("seeds", "engine")
 TRIALS = 5
-CHOICES = ("MLEI", "MLEI, paper's model", "fixed prior", "random prior")
+CHOICES = ("default", "MLEI", "fixed prior", "random prior")
 
 
 class Case(NamedTuple):
@@ -73,7 +71,7 @@ def run(job: Row) -> list[Row]:
         repertoire_for(situation, job["evaluations"], job["copy"])
         return []
     case, rows = CASES[job["case"]], []
-    robot = SimulatedHexapod(case.truth.scenario(), job["engine"])
+    robot = SimulatedRobot(case.truth.scenario(), job["engine"])
     for seed in range(job["seeds"]):
         copies = np.random.default_rng(seed).integers(job["copies"], size=len(case.priors))
         repertoires = [
@@ -82,7 +80,7 @@ def run(job: Row) -> list[Row]:
         ]
         for choice in CHOICES:
             speed, likeliest = adapt(repertoires, robot, choice, seed)
-            known = case.truth in case.priors and choice.startswith("MLEI")
+            known = case.truth in case.priors and "prior" not in choice
             rows.append(
                 {"case": job["case"], "engine": job["engine"], "choice": choice, "seed": seed}
                 | {
@@ -94,32 +92,20 @@ def run(job: Row) -> list[Row]:
 
 
 def adapt(
-    repertoires: list[Repertoire], robot: SimulatedHexapod, choice: str, seed: int
+    repertoires: list[Repertoire], robot: SimulatedRobot, choice: str, seed: int
 ) -> tuple[float, int]:
     """The kept gait's true speed, and the likeliest repertoire.
 
-    The baselines share MLEI's model, but may take each trial from one repertoire only. As in
-    `ite adapt`, all but the paper's model first hear how fast the failing tripod walks.
+    The baselines are the default method with one repertoire: the first, or one drawn at random.
     """
-    method = MleiMethod(repertoires, paper="paper" in choice, walks=True)
-    places = [(source, row) for source, each in enumerate(repertoires) for row in range(len(each))]
-    sources = np.array([source for source, _ in places])
-    errors, draws = (np.random.default_rng([seed, stream]) for stream in (1, 2))
-    method.observe(Observation(TRIPOD, reading(robot.walk(TRIPOD).speed, errors.standard_normal())))
-    trials: list[Trial] = []
-    for _ in range(TRIALS):
-        only = {"fixed prior": 0, "random prior": draws.integers(len(repertoires))}.get(choice)
-        allowed = sources == (sources if only is None else only)
-        source, row = places[np.where(allowed, method.rate(trials, allowed)[0], -np.inf).argmax()]
-        params, descriptor = repertoires[source].params[row], repertoires[source].descriptors[row]
-        walk = robot.walk(params)
-        measured = reading(walk.speed, errors.standard_normal())
-        trials.append(
-            Trial(row, params, descriptor, 0, 0, 0, source, measured=measured, fell=walk.fell)
-        )
-        method.learn(trials[-1])
-    kept = method.best(trials) or trials[-1]
-    return robot.walk(kept.params).speed, int(method.probabilities().argmax())
+    if only := {"fixed prior": 1, "random prior": len(repertoires)}.get(choice):
+        repertoires = [repertoires[np.random.default_rng([seed, 2]).integers(only)]]
+    method = "paper" if choice == "MLEI" else "default"
+    search = MapSearch(repertoires, method=method, seed=seed, max_trials=TRIALS, stop_early=False)
+    observe_failing_gait(search, robot, seed)
+    *_, last = run_trials(search, robot, seed, cut_short=False)
+    likeliest = next(iter(search.explanations()), "1:")
+    return robot.walk((search.best or last).params).speed, int(likeliest.split(":")[0]) - 1
 
 
 def summarise(rows: list[Row]) -> list[Row]:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ite_core.adapt.map_search import MapSearch
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_bands, plot_ranges
-from ite_core.tasks.legged.simulated_trials import SimulatedHexapod
+from ite_core.tasks.legged.simulated_trials import SimulatedRobot
+from ite_core.tasks.map_search import MapSearch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,7 @@ def run(job: Row) -> list[Row]:
     return rows
 
 
-def _silent_legs(robot: SimulatedHexapod) -> list[int]:
+def _silent_legs(robot: SimulatedRobot) -> list[int]:
     """What the driver would report: the legs on which no servo answers."""
     powered = np.reshape(robot.scenario.mechanics.powered, (6, 3))
     return np.flatnonzero(~powered.any(axis=1)).tolist()

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ite_core.adapt.map_search import MapSearch
-from ite_core.adapt.methods import METHODS
+from ite_core.adapt.method import METHODS
 from ite_core.experiments import hexapod
 from ite_core.experiments.catalog import Options, Row
 from ite_core.experiments.summary import grouped, plot_bands, spread
+from ite_core.tasks.map_search import MapSearch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

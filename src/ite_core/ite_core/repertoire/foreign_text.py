@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ite_core.control.oscillator import PARAMETER_COUNTS, controller_name
 from ite_core.errors import IteError, unknown_choice
 from ite_core.files.tables import Table, read_table
 from ite_core.files.text import StrPath
@@ -14,6 +13,8 @@ from ite_core.repertoire.content import Content
 EPISODE_S = 5.0
 LAYOUTS = ("ite", "pymap_elites", "pyite")
 UNITS = ("m/s", "m")
+# Text holds no provenance. With this many parameters it is taken for the papers' hexapod's.
+_PUBLISHED_WIDTHS = (36, 54)
 _DESCRIPTOR_SIZE = 6
 # No hexapod of this kind walks at 1 m/s, so a larger value is a distance.
 _FASTEST_M_S = 1.0
@@ -32,7 +33,7 @@ def check_options(layout: str | None, units: str | None) -> None:
 
 
 def published_provenance(source_format: str) -> dict[str, Any]:
-    return {"format": source_format, "controller": controller_name(36), "descriptor": "duty_factor"}
+    return {"format": source_format, "controller": "oscillator36", "descriptor": "duty_factor"}
 
 
 def read(path: StrPath, *, layout: str | None, units: str | None) -> Content:
@@ -42,11 +43,11 @@ def read(path: StrPath, *, layout: str | None, units: str | None) -> Content:
         _by_header(table, named[0]) if named else _by_ranges(table, layout)
     )
     provenance: dict[str, Any] = {"format": source_format}
-    is_gait = params.shape[1] in PARAMETER_COUNTS
+    is_gait = params.shape[1] in _PUBLISHED_WIDTHS
     if source_format == "ite" and params.shape[1] == 36:
         provenance = published_provenance("ite")
     elif is_gait:
-        provenance["controller"] = controller_name(params.shape[1])
+        provenance["controller"] = f"oscillator{params.shape[1]}"
     if is_gait:
         _check_gaits(table, params)
     if units is None:
@@ -136,11 +137,11 @@ def _columns(layout: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     """Parameters, descriptors and performance under this layout, if the width allows it."""
     size, width = _DESCRIPTOR_SIZE, values.shape[1]
     if layout == "ite":  # [index,] descriptor, performance, parameters
-        start = 1 if width - size - 2 in PARAMETER_COUNTS and (values[:, 0] % 1 == 0).all() else 0
+        start = 1 if width - size - 2 in _PUBLISHED_WIDTHS and (values[:, 0] % 1 == 0).all() else 0
         performance_at, params_at = start + size, start + size + 1
     else:  # performance, [centroid,] descriptor, parameters
         start = 1 + (size if layout == "pymap_elites" else 0)
         performance_at, params_at = 0, start + size
-    if width - params_at not in PARAMETER_COUNTS:
+    if width - params_at not in _PUBLISHED_WIDTHS:
         return None
     return values[:, params_at:], values[:, start : start + size], values[:, performance_at]

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image, ImageDraw
 
-from ite_core.adapt.map_search import MapSearch
 from ite_core.adapt.trial_log import Run
 from ite_core.adapt.trials import Trial
 from ite_core.errors import IteError
 from ite_core.repertoire.nested import display_grid, nested_image, nested_pixels
+from ite_core.tasks.map_search import MapSearch
 
 MAX_PICTURES = 41  # keeps the page small however long the run
 _SIDE_PX = 500
@@ -33,11 +33,11 @@ class Beliefs:
     explanations: dict[str, float]
 
 
-def replay(run: Run) -> Beliefs:
+def replay(run: Run, legged: bool) -> Beliefs:
     """Raises IteError where the run's repertoires are no longer at hand."""
     repertoires = run.load_repertoires()
     try:
-        search = MapSearch(repertoires, **run.start["settings"])
+        search = MapSearch(repertoires, **run.start["settings"] | {"legged": legged})
     except (TypeError, ValueError):
         raise IteError("the log's settings are not those of a search") from None
     descriptors = np.concatenate([repertoire.descriptors for repertoire in repertoires])

@@ -39,7 +39,7 @@ def trials_chart(story: Story) -> bytes:
         axes.plot(*kept, "o", markersize=13, fillstyle="none", color=_ORANGE, label="kept")
     if story.speed_before is not None:
         axes.axhline(story.speed_before, color=_GREY, linestyle="--", label="before")
-    axes.set(xlabel="trial", ylabel="speed (m/s)" if story.is_hexapod else "performance")
+    axes.set(xlabel="trial", ylabel="speed (m/s)" if story.is_legged else "performance")
     # The paper's method starts from a deviation of 1, which would flatten everything else.
     values = [0, *measured, *(trial.predicted for trial in trials)]
     room = max(np.ptp(values), 1e-3)
@@ -62,7 +62,9 @@ def footfall_chart(walks: Sequence[Walk], leg_names: Sequence[str]) -> bytes:
             spans = list(zip(edges[::2], edges[1::2] - edges[::2], strict=True))
             axes.broken_barh(spans, (leg - 0.35, 0.7), facecolors=_BLUE)
         axes.set_yticks(range(len(labels)), labels, fontsize=9, parse_math=False)
-        axes.set(xlim=(times_s[-1] - _FOOTFALL_SECONDS, times_s[-1]), ylim=(5.6, -0.6))
+        axes.set(
+            xlim=(times_s[-1] - _FOOTFALL_SECONDS, times_s[-1]), ylim=(len(labels) - 0.4, -0.6)
+        )
         axes.set_title(walk.title, loc="left", fontsize=10)
     rows[-1].set_xlabel("time (s)")
     return _svg(figure)

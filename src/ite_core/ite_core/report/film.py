@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageDraw, ImageFont
 from scipy.spatial.transform import Rotation
 
@@ -33,11 +34,11 @@ class _Lane:
         self.walk, self.mechanics, trace = walk, scenario.mechanics, walk.trace
         turns = Rotation.from_quat(trace.quaternions).as_matrix()
         corners = np.array(list(product((-0.5, 0.5), repeat=3))) * scenario.robot.body.size_m
-        legs = leg_points(self.mechanics, trace.angles_rad)
+        legs = leg_points(self.mechanics, self.mechanics.stance_rad + trace.angles_rad)
         self.legs = np.einsum("nij,nlpj->nlpi", turns, legs) + trace.positions_m[:, None, None]
         self.body = np.einsum("nij,cj->nci", turns, corners) + trace.positions_m[:, None]
         self.harmed = {damage.leg for damage in scenario.damages}
-        self.x_range_m = x_range_m
+        self.x_range_m, self.reach_m = x_range_m, _reach_m(self.mechanics)
         self.scale = _WIDTH_PX * _OVERSAMPLING / (x_range_m[1] - x_range_m[0])
         heights = _height_on_screen(self.legs)
         self.top_m = heights.max() + 34 * _OVERSAMPLING / self.scale
@@ -50,11 +51,13 @@ class _Lane:
         image = self.ground.copy()
         pen, trace = ImageDraw.Draw(image), self.walk.trace
         on_ground = np.array([1, 1, 0])
-        self._line(pen, trace.positions_m[: sample + 1] * on_ground, "#9db8d6", 0.008)
+        self._line(
+            pen, trace.positions_m[: sample + 1] * on_ground, "#9db8d6", 0.024 * self.reach_m
+        )
         pen.polygon(self._pixels(self.body[sample, list(_FACES[4])] * on_ground), _SHADOW)
         legs = np.flatnonzero(self.mechanics.present).tolist()
         for leg in legs:
-            self._line(pen, self.legs[sample, leg] * on_ground, _SHADOW, 0.02)
+            self._line(pen, self.legs[sample, leg] * on_ground, _SHADOW, 0.06 * self.reach_m)
         beyond = self.legs[sample, :, 2, 1] > trace.positions_m[sample, 1]
         far_to_near = sorted(legs, key=lambda leg: -self.legs[sample, leg, 2, 1])
         for leg in (leg for leg in far_to_near if beyond[leg]):
@@ -63,7 +66,8 @@ class _Lane:
         for leg in (leg for leg in far_to_near if not beyond[leg]):
             self._draw_leg(pen, sample, leg, _LEG)
         margin = 10 * _OVERSAMPLING
-        pen.text((margin, margin), f"{self.walk.title}: {trace.speed:.2f} m/s", _INK, self.font)
+        speed = "" if self.walk.speed is None else f": {self.walk.speed:.2f} m/s"
+        pen.text((margin, margin), self.walk.title + speed, _INK, self.font)
         clock = f"{trace.times_s[sample]:.1f} s"
         pen.text((self.size[0] - margin, margin), clock, _INK, self.font, anchor="ra")
         return image.reduce(_OVERSAMPLING)
@@ -72,8 +76,7 @@ class _Lane:
         image = Image.new("RGB", self.size, _PAPER)
         pen, bottom = ImageDraw.Draw(image), self.size[1] - 1
         small = ImageFont.load_default(11 * _OVERSAMPLING)
-        spacing_m = 0.5 * np.ceil((self.x_range_m[1] - self.x_range_m[0]) / 6)
-        for x_m in np.arange(-12, 13) * spacing_m:
+        for x_m in MaxNLocator(6, steps=[1, 2, 5]).tick_values(*self.x_range_m).round(9) + 0.0:
             column = (x_m - self.x_range_m[0]) * self.scale
             pen.line([(column, 32 * _OVERSAMPLING), (column, bottom)], _GRID, _OVERSAMPLING)
             if 0 <= column < 0.94 * self.size[0]:
@@ -83,12 +86,17 @@ class _Lane:
             steps = np.repeat(np.arange(stairs.steps + 1), 2)
             x_m = stairs.start_m + stairs.tread_m * steps[:-1]
             profile = np.column_stack([x_m, 0 * x_m, stairs.rise_m * steps[1:]])
-            self._line(pen, np.vstack([(stairs.start_m, 0, 0), profile[1:]]), "#77756e", 0.006)
+            self._line(
+                pen,
+                np.vstack([(stairs.start_m, 0, 0), profile[1:]]),
+                "#77756e",
+                0.018 * self.reach_m,
+            )
         return image
 
     def _draw_leg(self, pen: ImageDraw.ImageDraw, sample: int, leg: int, colour: str) -> None:
         points, colour = self.legs[sample, leg], _HARMED if leg in self.harmed else colour
-        self._line(pen, points, colour, 0.022)
+        self._line(pen, points, colour, 0.066 * self.reach_m)
         planted = self.walk.trace.contacts[sample, leg]
         radius_m = self.mechanics.robot.foot.radius_m
         self._dot(pen, points[3], _PLANTED if planted else colour, 0.8 * radius_m)
@@ -102,7 +110,12 @@ class _Lane:
                 colour = _BODY_TOP if face == _FACES[-1] else _BODY_SIDE
                 pen.polygon(self._pixels(corners[list(face)]), colour)
         for leg in np.flatnonzero(~self.mechanics.present):
-            self._dot(pen, self.legs[sample, leg, 0] + (0, 0, 0.02), _HARMED, 0.018)
+            self._dot(
+                pen,
+                self.legs[sample, leg, 0] + (0, 0, 0.06 * self.reach_m),
+                _HARMED,
+                0.054 * self.reach_m,
+            )
 
     def _line(self, pen: ImageDraw.ImageDraw, points: np.ndarray, ink: str, width_m: float) -> None:
         for start, end in pairwise(self._pixels(points)):
@@ -151,4 +164,4 @@ def as_gif(images: Sequence[Image.Image]) -> bytes:
 
 
 def _reach_m(mechanics: Mechanics) -> float:
-    return float(np.linalg.norm(leg_points(mechanics, np.zeros(18)), axis=-1).max()) * 1.15
+    return float(np.linalg.norm(leg_points(mechanics, mechanics.stance_rad), axis=-1).max()) * 1.15

@@ -49,7 +49,7 @@ def _walk_pictures(story: Story) -> dict[str, Any]:
 
 def _beliefs(story: Story) -> dict[str, Any]:
     try:
-        return {"beliefs": belief.replay(story.run)}
+        return {"beliefs": belief.replay(story.run, story.is_legged)}
     except IteError as error:
         # A log outlives its repertoire, and the rest of the page does not need it.
         return {"beliefs": None, "beliefs_problem": str(error)}

@@ -10,7 +10,7 @@ import numpy as np
 
 from ite_core.adapt.trial_log import Run, read_log
 from ite_core.adapt.trials import STOP_REASONS, SilentLegs, Trial
-from ite_core.control.oscillator import PARAMETER_COUNTS
+from ite_core.control.oscillator import parameter_counts
 from ite_core.errors import IteError
 from ite_core.files.text import StrPath
 from ite_core.robot.damage import parse_damages
@@ -20,10 +20,13 @@ from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 from ite_core.sim.trace import Trace
 
+Speeds = tuple[float | None, float | None]  # before and after
+
 
 @dataclass(frozen=True)
 class Walk:
     title: str
+    speed: float | None  # the run's own figure: a replay may differ from it
     trace: Trace
 
 
@@ -44,39 +47,48 @@ class Story:
         return self.run.trials
 
     @property
-    def is_hexapod(self) -> bool:
-        return all(len(trial.params) in PARAMETER_COUNTS for trial in self.trials)
+    def is_legged(self) -> bool:
+        """Logs of version 1 do not say, and their searches went by the number of parameters."""
+        fits = {len(trial.params) for trial in self.trials} <= set(
+            parameter_counts(self.scenario.robot)
+        )
+        return fits and self.run.start["settings"].get("legged", True)
 
 
-def read_story(log_path: StrPath, scenario: Scenario | None) -> Story:
+def read_story(
+    log_path: StrPath, scenario: Scenario | None, true_speeds: Speeds | None = None
+) -> Story:
     run = read_log(Path(log_path))
     try:
-        return _story(Path(log_path).name, run, scenario)
+        return _story(Path(log_path).name, run, scenario, true_speeds)
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
         raise IteError(f"{log_path} has a damaged start or end record ({error})") from None
 
 
-def _story(name: str, run: Run, scenario: Scenario | None) -> Story:
+def _story(name: str, run: Run, scenario: Scenario | None, true_speeds: Speeds | None) -> Story:
     before, end = run.start.get("before") or {}, run.end or {}
     logged = run.start.get("scenario") or {}
     kept = _kept(run, end)
     speed_after = _number(end.get("true_speed"))
     if speed_after is None and kept is not None:
         speed_after = run.trials[kept].measured
+    speed_before, speed_after = map(_number, true_speeds or (before.get("speed"), speed_after))
     story = Story(
         name,
         run,
         scenario or _logged_scenario(run, logged, name),
         damage_is_known=scenario is not None or "damages" in logged,
-        speed_before=_number(before.get("speed")),
+        speed_before=speed_before,
         speed_after=speed_after,
         kept=kept,
         ending=_ending(run),
     )
-    if story.is_hexapod and before.get("params") is not None:
-        story.walks.append(Walk("Before", walk(before["params"], story.scenario)))
-    if story.is_hexapod and kept is not None:
-        story.walks.append(Walk("After", walk(run.trials[kept].params, story.scenario)))
+    if story.is_legged and before.get("params") is not None:
+        story.walks.append(Walk("Before", speed_before, walk(before["params"], story.scenario)))
+    if story.is_legged and kept is not None:
+        story.walks.append(
+            Walk("After", speed_after, walk(run.trials[kept].params, story.scenario))
+        )
     return story
 
 

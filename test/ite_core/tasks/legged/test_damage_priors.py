@@ -8,7 +8,7 @@ from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
-from ite_core.tasks.legged.damage_priors import LIKELY_DAMAGES, add_damage_priors, damage_priors_of
+from ite_core.tasks.legged.damage_priors import add_damage_priors, damage_priors_of, likely_damages
 from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
 
 
@@ -33,7 +33,7 @@ def test_stored_priors_are_the_engines_speeds_and_falls(tmp_path):
 
 def test_the_shipped_priors_belong_to_the_shipped_gaits_and_todays_engine():
     priors = damage_priors_of(Repertoire.load())
-    assert priors.damages == LIKELY_DAMAGES
+    assert priors.damages == likely_damages(load_robot())
     walked = evaluate(some_shipped_gaits().params, Scenario(damages=parse_damages(["C4"])))
     stored = priors.speeds[priors.damages.index("leg1:removed"), :-1:300]
     assert np.median(np.abs(stored - walked.speed)) < 0.005
@@ -46,7 +46,7 @@ def test_cached_priors_are_made_once_and_again_when_damaged(tmp_path, monkeypatc
         if runs == 2:
             next(tmp_path.glob("ite/*")).write_bytes(b"PK cut off")
         repertoire, _ = with_cached_priors(gaits, load_robot(), lambda: steps.append(1))
-        assert len(steps) == runs * len(LIKELY_DAMAGES)
+        assert len(steps) == runs * len(likely_damages(load_robot()))
         assert not lacks_priors(repertoire)
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ite_core.adapt.map_search import MapSearch
 from ite_core.adapt.trials import Trial
 from ite_core.errors import IteError
 from ite_core.repertoire import Repertoire
 from ite_core.tasks.arm.damage import ArmDamage, damaged_angles
 from ite_core.tasks.arm.kinematics import ARM
 from ite_core.tasks.arm.reach_search import TOLERANCE_M, ReachSearch
+from ite_core.tasks.map_search import MapSearch
 
 
 @dataclass(frozen=True, eq=False)

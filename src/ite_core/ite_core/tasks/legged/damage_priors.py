@@ -9,50 +9,55 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ite_core.control.oscillator import LEGS, PARAMETER_COUNTS, TRIPOD
+from ite_core.control.oscillator import TRIPOD, first_gait
 from ite_core.errors import IteError
 from ite_core.files.versions import check_version
+from ite_core.robot.damage import parse_damages
+from ite_core.sim.engines import evaluate
 
 if TYPE_CHECKING:
     from ite_core.repertoire import Repertoire
+    from ite_core.robot.description import Robot
     from ite_core.sim.scenario import Scenario
 
 VERSION = 1
 KEY = "damage_priors"  # in the provenance, and in the extras
-LIKELY_DAMAGES = (
-    "none",
-    *(f"leg{leg}:{kind}" for kind in ("removed", "unpowered", "shortened") for leg in range(LEGS)),
-    *(f"leg{a}:removed,leg{b}:removed" for a, b in combinations(range(LEGS), 2)),
-)
 # A speed is stored in one byte, as a multiple of 1/127 of the highest; this value marks a fall.
 _FELL = -128
 
 
 @dataclass(frozen=True)
 class DamagePriors:
-    """One row for each damage; one column for each gait and a last one for the tripod."""
+    """One row for each damage; one column for each gait and a last one for `first_gait`."""
 
     damages: tuple[str, ...]
     speeds: np.ndarray  # m/s, 0 where the robot fell
     fell: np.ndarray
+    first_gait: np.ndarray
+
+
+def likely_damages(robot: Robot) -> tuple[str, ...]:
+    legs = range(robot.leg_count)
+    pairs = combinations(legs, 2) if len(legs) > 4 else ()  # nothing here walks on two legs
+    return (
+        "none",
+        *(f"leg{leg}:{kind}" for kind in ("removed", "unpowered", "shortened") for leg in legs),
+        *(f"leg{a}:removed,leg{b}:removed" for a, b in pairs),
+    )
 
 
 def add_damage_priors(
     repertoire: Repertoire,
     scenario: Scenario,
-    damages: Sequence[str] = LIKELY_DAMAGES,
+    damages: Sequence[str] | None = None,
     on_progress: Callable[[], object] = lambda: None,
 ) -> Repertoire:
     """The repertoire with each gait's speed under each damage, on top of the scenario's own."""
-    from ite_core.robot.damage import parse_damages
-    from ite_core.sim.engines import evaluate
-
-    if repertoire.params.shape[1] not in PARAMETER_COUNTS:
-        raise IteError("damage priors need a hexapod's repertoire, of 36 or 54 parameters")
+    damages, first = damages or likely_damages(scenario.robot), first_gait(scenario.robot)
     speeds = []
     for damage in [parse_damages([name]) for name in damages]:
         damaged = replace(scenario, damages=tuple(dict.fromkeys(scenario.damages + damage)))
-        outcomes = [evaluate(gaits, damaged) for gaits in (repertoire.params, TRIPOD[None])]
+        outcomes = [evaluate(gaits, damaged) for gaits in (repertoire.params, first[None])]
         speeds.append(np.concatenate([np.where(o.fell, np.nan, o.speed) for o in outcomes]))
         on_progress()
     table = np.array(speeds)
@@ -62,7 +67,8 @@ def add_damage_priors(
         "version": VERSION,
         "damages": list(damages),
         "unit_m_s": unit_m_s,
-        "tripod": coded[:, -1].tolist(),
+        "tripod": coded[:, -1].tolist(),  # the first gait's speeds
+        "first_gait": first.tolist(),
     }
     return replace(
         repertoire,
@@ -86,8 +92,11 @@ def damage_priors_of(repertoire: Repertoire) -> DamagePriors | None:
             raise ValueError
         if not (damages and header["unit_m_s"] > 0 and np.isfinite(speeds).all()):
             raise ValueError
+        first = np.array(header.get("first_gait", TRIPOD), dtype=float)
+        if first.ndim != 1 or len(first) / repertoire.params.shape[1] not in (6 / 9, 1, 9 / 6):
+            raise ValueError
     except (KeyError, TypeError, ValueError, OverflowError):
         raise IteError(
             "the repertoire's damage priors do not fit it: make them again with `ite map priors`"
         ) from None
-    return DamagePriors(damages, np.ascontiguousarray(speeds), np.ascontiguousarray(fell))
+    return DamagePriors(damages, np.ascontiguousarray(speeds), np.ascontiguousarray(fell), first)

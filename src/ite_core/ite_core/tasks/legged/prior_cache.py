@@ -14,6 +14,7 @@ from ite_core.files.atomic import check_writable
 from ite_core.repertoire import Repertoire
 from ite_core.robot.description import Robot
 from ite_core.sim.scenario import Scenario
+from ite_core.tasks.legged import provenance
 from ite_core.tasks.legged.damage_priors import add_damage_priors, damage_priors_of
 
 # Beyond this many gaits the wait would be minutes, so it is left to `ite map priors`.
@@ -26,10 +27,7 @@ def cache_folder() -> Path:
 
 def lacks_priors(repertoire: Repertoire) -> bool:
     """Whether priors for an intact robot on level ground would suit it, and be quick to make."""
-    built_for = repertoire.provenance.get("scenario")
-    special = isinstance(built_for, dict) and any(
-        built_for.get(key) for key in ("damages", "slope_deg", "stairs")
-    )
+    special = provenance.damages_of(repertoire) or provenance.ground_of(repertoire)
     return not special and len(repertoire) <= MAX_GAITS and damage_priors_of(repertoire) is None
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ite_core.control.oscillator import check_params
 from ite_core.errors import IteError
 from ite_core.files.npz import read_npz, write_npz
 
@@ -46,8 +45,11 @@ class Policy:
             raise IteError(
                 "a policy's trials are (slope, speed) rows, and no deviation is negative"
             )
-        for params in self.params:
-            check_params(params)
+        width = self.params.shape[1]
+        if not (width and (width % 6 == 0 or width % 9 == 0)):
+            raise IteError(f"a gait has 6 or 9 parameters a leg, so not {width}")
+        if self.params.min() < 0 or self.params.max() > 1:
+            raise IteError("each gait parameter must lie between 0 and 1")
 
     @property
     def range_deg(self) -> tuple[float, float]:

@@ -8,13 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from ite_core.adapt.trials import Candidate
-from ite_core.control.oscillator import PARAMETER_COUNTS
 from ite_core.errors import IteError
 from ite_core.gp.squared_exponential import SquaredExponential
 from ite_core.repertoire import Repertoire
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import MAX_SLOPE_DEG, Terrain
+from ite_core.tasks.legged.provenance import check_gaits_fit
 from ite_core.tasks.slopes.contextual_search import PolicySearch
 from ite_core.tasks.slopes.policy import Policy
 
@@ -63,9 +63,8 @@ class SlopeSearch(PolicySearch):
                 f"cannot learn slopes from {min_slope_deg:g} to {max_slope_deg:g} degrees: the "
                 f"range must rise by 1 degree or more and lie within +-{MAX_SLOPE_DEG:g}"
             )
-        if repertoire.params.shape[1] not in PARAMETER_COUNTS:
-            raise IteError("this repertoire holds no hexapod gaits; `ite map build` makes one")
         scenario = scenario or Scenario()
+        check_gaits_fit(repertoire, scenario.robot, "this repertoire")
         self.slopes_deg = np.linspace(min_slope_deg, max_slope_deg, POLICY_SLOPES)
         rows, prior = _simulated_prior(repertoire, scenario, tuple(self.slopes_deg))
         self.gaits = repertoire.params[rows]

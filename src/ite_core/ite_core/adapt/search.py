@@ -1,79 +1,57 @@
-"""Trial and error over one repertoire or several."""
+"""The ask/tell loop of trial and error, whatever the method and the robot."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ite_core.adapt.methods import METHODS, make_method
-from ite_core.adapt.trials import Candidate, Discarded, Event, Observation, SilentLegs, Trial
-from ite_core.errors import IteError, unknown_choice
-
-if TYPE_CHECKING:
-    from ite_core.repertoire import Repertoire
+from ite_core.adapt.behaviours import Behaviours
+from ite_core.adapt.method import Method
+from ite_core.adapt.trials import (
+    Candidate,
+    Discarded,
+    Event,
+    Forecast,
+    Observation,
+    SilentLegs,
+    Trial,
+)
+from ite_core.errors import IteError
 
 MAX_TRIALS = 1000
 
 
-class MapSearch:
-    """Finds a behaviour that works on the real robot, in few trials. Higher is better.
-
-        search = MapSearch(repertoire, seed=0)
-        while not search.done:
-            candidate = search.ask()
-            search.tell(candidate, robot.measure(candidate.params))
-
-    Given several repertoires, it also learns which of them explains the trials.
-
-    `prior` replaces the repertoire's performance as the first guess, for a task other than the
-    one it was built for. With a `goal`, the search runs until a reading reaches it; with
-    `stop_early=False`, until `max_trials`. `rho` is the distance between descriptors over which
-    behaviours are alike, and `noise_variance` that of a reading. `kappa` and `signal_variance`
-    belong to the paper's method. `seed` breaks ties.
-    """
+class Search:
+    """Checks what it is told, keeps it as its `history`, and lets a method choose the trials."""
 
     def __init__(
         self,
-        repertoire: Repertoire | Sequence[Repertoire],
+        behaviours: Behaviours,
+        method: Method,
         *,
-        method: str = "default",
         seed: int = 0,
         max_trials: int = 20,
-        prior: np.ndarray | None = None,
         goal: float | None = None,
         stop_early: bool = True,
-        rho: float | None = None,
-        noise_variance: float | None = None,
-        kappa: float | None = None,
-        signal_variance: float | None = None,
     ) -> None:
-        given = {
-            "rho": rho,
-            "noise_variance": noise_variance,
-            "kappa": kappa,
-            "signal_variance": signal_variance,
-        }
-        tuning = {name: float(value) for name, value in given.items() if value is not None}
-        _check_settings(method, seed, max_trials, tuning)
-        self.repertoires = list(repertoire) if isinstance(repertoire, Sequence) else [repertoire]
-        # The methods see the repertoires end to end; this is the first row of each.
-        self._starts = np.cumsum([0, *(len(each.params) for each in self.repertoires)])
+        if not 1 <= max_trials <= MAX_TRIALS:
+            raise IteError(f"max_trials must lie between 1 and {MAX_TRIALS}, not {max_trials}")
+        if seed < 0:
+            raise IteError(f"the seed must be 0 or more, not {seed}")
+        # The keyword arguments that make this search again, as JSON values.
         self.settings: dict[str, Any] = {
-            "method": method,
             "seed": int(seed),
             "max_trials": int(max_trials),
             "goal": None if goal is None else _finite(goal, "the goal"),
             "stop_early": bool(stop_early),
-            **tuning,
         }
         self.history: list[Event] = []
         self.trials: list[Trial] = []
-        self._method = make_method(method, self.repertoires, prior, tuning)
-        self._usable = np.ones(self._starts[-1], dtype=bool)
+        self._behaviours, self._method = behaviours, method
         self._next: tuple[Candidate, str | None] | None = None
         self._learning_seconds = 0.0
 
@@ -93,7 +71,7 @@ class MapSearch:
         seconds: float | None = None,
     ) -> Trial:
         """Record a trial. `noise_std` is the sensor's own doubt; `seconds`, the trial's length."""
-        self._check_is_ours(candidate)
+        self._behaviours.row_of(candidate)
         if seconds is not None and _finite(seconds, "a trial's length") < 0:
             raise IteError(f"a trial cannot last {seconds} s")
         outcome = {
@@ -110,16 +88,15 @@ class MapSearch:
 
     def discard(self, candidate: Candidate) -> None:
         """Never propose this candidate again. Nothing is learned and no trial is counted."""
-        self._check_is_ours(candidate)
-        row = self._starts[candidate.source] + candidate.index
-        self._take_in(Discarded(candidate), lambda: self._usable.put(row, False))
+        row = self._behaviours.row_of(candidate)
+        self._take_in(Discarded(candidate), lambda: self._behaviours.usable.put(row, False))
 
     def observe(
         self, params: np.ndarray, measured: float, *, noise_std: float | None = None
     ) -> None:
         """Count a reading that cost no trial, such as the speed of the gait that failed.
 
-        It teaches something if the gait is in the repertoire or is the tripod.
+        It teaches something if the behaviour is in a repertoire, or is a robot's first gait.
         """
         observation = Observation(
             np.array(params, dtype=float), _finite(measured, "a reading"), _checked_noise(noise_std)
@@ -127,26 +104,26 @@ class MapSearch:
         self._take_in(observation, lambda: self._method.observe(observation))
 
     def report_silent_legs(self, legs: Sequence[int]) -> None:
-        """Name the legs whose servos do not answer. It is a hint: trials can overrule it."""
-        if any(leg not in range(6) for leg in legs):
-            raise IteError(f"legs are numbered 0 to 5, not {list(legs)}")
         report = SilentLegs(tuple(sorted({int(leg) for leg in legs})))
-        self._take_in(report, lambda: self._method.report_silent_legs(report.legs))
+        self._take_in(report, lambda: self._method.report_silent_parts(report.legs))
+
+    def adopt(self, forecast: Forecast) -> None:
+        """Take what models fitted to the robot expect as the prior from now on."""
+        _check_fits(forecast, self._behaviours)
+        self._take_in(forecast, lambda: self._method.adopt(forecast))
 
     def hopeless(self, candidate: Candidate, speed_so_far: float, elapsed_s: float) -> bool:
         """Whether to end the running trial now. Then tell its speed so far, with `seconds`."""
-        return math.isfinite(speed_so_far) and self._method.hopeless(
-            self.trials, speed_so_far, elapsed_s
-        )
+        return math.isfinite(speed_so_far) and self._method.hopeless(speed_so_far, elapsed_s)
 
     def belief(self) -> tuple[np.ndarray, np.ndarray]:
         """The expected performance of every row of every repertoire, and its deviation."""
-        mean, std = self._method.belief()
+        mean, std = self._method.belief(np.arange(self._behaviours.stored))
         return np.array(mean, dtype=float), np.array(std, dtype=float)
 
     def explanations(self) -> dict[str, float]:
         """The weight of each damage prior or repertoire. They steer; they are no diagnosis."""
-        return self._method.explanations()
+        return dict(sorted(self._method.explanations().items(), key=lambda item: -item[1]))
 
     @property
     def best(self) -> Trial | None:
@@ -157,7 +134,7 @@ class MapSearch:
     @property
     def stop_reason(self) -> str | None:
         """A key of STOP_REASONS, or None while the search goes on."""
-        if not self._usable.any():
+        if not self._behaviours.usable.any():
             return "exhausted"
         if self.settings["stop_early"]:
             if any(map(self._reaches_goal, self.trials)):
@@ -169,17 +146,6 @@ class MapSearch:
     @property
     def done(self) -> bool:
         return self.stop_reason is not None
-
-    def _check_is_ours(self, candidate: Candidate) -> None:
-        known = candidate.source in range(len(self.repertoires))
-        params = self.repertoires[candidate.source if known else 0].params
-        if not (
-            known
-            and 0 <= candidate.index < len(params)
-            and np.shape(candidate.params) == params.shape[1:]
-            and np.allclose(candidate.params, params[candidate.index], atol=1e-6)
-        ):
-            raise IteError("this candidate is not from this repertoire; use the one from ask()")
 
     def _reaches_goal(self, trial: Trial) -> bool:
         goal = self.settings["goal"]
@@ -195,41 +161,43 @@ class MapSearch:
     def _plan(self) -> tuple[Candidate, str | None]:
         if self._next is None:
             started = time.perf_counter()
-            scores, reason = self._method.rate(self.trials, self._usable)
-            row = self._highest(np.where(self._usable, scores, -np.inf))
-            source = int(np.searchsorted(self._starts, row, side="right")) - 1
-            index = row - int(self._starts[source])
-            predicted, std = self._method.belief_at(row)
+            table = self._behaviours
+            scores, reason = self._method.rate(self.trials, table.usable)
+            row = self._highest(np.where(table.usable, scores, -np.inf))
+            source = int(table.sources(row))
+            predicted, std = self._method.belief(np.array([row]))
             candidate = Candidate(
-                index=index,
-                params=np.array(self.repertoires[source].params[index], dtype=float),
-                descriptor=np.array(self.repertoires[source].descriptors[index], dtype=float),
-                predicted=predicted,
-                std=std,
+                index=int(table.origins[row] - table.starts[source]),
+                params=table.params[row].copy(),
+                descriptor=table.descriptors[row].copy(),
+                predicted=float(predicted[0]),
+                std=float(std[0]),
                 select_seconds=self._learning_seconds + time.perf_counter() - started,
                 source=source,
+                polished=row >= table.stored,
             )
             self._next = candidate, reason
         return self._next
 
     def _highest(self, scores: np.ndarray) -> int:
-        tied = np.flatnonzero(self._usable & (scores == scores.max()))
+        tied = np.flatnonzero(self._behaviours.usable & (scores == scores.max()))
         if len(tied) == 1:
             return int(tied[0])
         # Seeded by the trial's number, so that a resumed search makes the same choice.
         return int(np.random.default_rng([self.settings["seed"], len(self.trials)]).choice(tied))
 
 
-def _check_settings(method: str, seed: int, max_trials: int, tuning: dict[str, float]) -> None:
-    if method not in METHODS:
-        raise unknown_choice("method", method, METHODS)
-    if not 1 <= max_trials <= MAX_TRIALS:
-        raise IteError(f"max_trials must lie between 1 and {MAX_TRIALS}, not {max_trials}")
-    if seed < 0:
-        raise IteError(f"the seed must be 0 or more, not {seed}")
-    for name, value in tuning.items():
-        if not math.isfinite(value) or value < 0 or (value == 0 and name != "kappa"):
-            raise IteError(f"{name} must be a finite number above 0, not {value}")
+def _check_fits(forecast: Forecast, behaviours: Behaviours) -> None:
+    count = len(forecast.origins)
+    if forecast.allowed.any() and not (
+        forecast.overall.shape == (behaviours.stored,)
+        and forecast.params.shape == (count, behaviours.params.shape[1])
+        and forecast.values.shape[1:] == forecast.origins.shape == forecast.allowed.shape
+        and forecast.values.shape == forecast.fell.shape
+        and forecast.values.size
+        and 0 <= forecast.origins.min() <= forecast.origins.max() < behaviours.stored
+    ):
+        raise IteError("this forecast is not for this repertoire")
 
 
 def _finite(value: float, what: str) -> float:
