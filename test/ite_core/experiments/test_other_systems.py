@@ -6,6 +6,13 @@ from ite_core.experiments.reaching_rows import ending
 from ite_core.tasks.arm.repertoire import build_arm_repertoire
 
 
+SEEDS = 5
+
+
+def over_seeds(experiment, job):
+    return [row for seed in range(SEEDS) for row in experiment.run(job | {"seed": seed})]
+
+
 def table_of(experiment, rows, key):
     experiment.plot(rows, Figure(layout="constrained"))
     return {row[key]: row for row in experiment.summarise(rows)}
@@ -16,25 +23,25 @@ def test_a_run_that_never_arrives_counts_as_worse_than_any_that_does():
     assert ending([0.1, 0.3], 0.05) == {"trials": 3, "reached": False, "distance_cm": 10}
 
 
-def test_the_arm_experiment_compares_three_methods(monkeypatch):
+def test_the_arms_default_method_needs_the_fewest_trials(monkeypatch):
+    repertoire = build_arm_repertoire(evaluations=200_000)
     monkeypatch.setattr(arm, "PAPER_DAMAGES", ["A5"])
-    monkeypatch.setattr(
-        arm, "build_arm_repertoire", lambda _: build_arm_repertoire(evaluations=200_000)
-    )
-    table = table_of(arm, arm.run({"seed": 0}), "method")
-    assert len(table) == 3
-    assert table["default"]["reached"] == 1
+    monkeypatch.setattr(arm, "build_arm_repertoire", lambda _: repertoire)
+    table = table_of(arm, over_seeds(arm, {}), "method")
+    default = table.pop("default")
+    assert default["reached"] == SEEDS
+    assert [default["trials"] < other["trials"] for other in table.values()] == [True, True]
 
 
 def test_mlei_is_ahead_of_the_constant_prior_on_the_five_joint_arm():
-    table = table_of(mlei_arm, mlei_arm.run({"model": "ours", "seed": 0}), "choice")
-    assert table["MLEI"]["trials"] < table["constant prior"]["trials"]
+    table = table_of(mlei_arm, over_seeds(mlei_arm, {"model": "ours"}), "choice")
+    assert table["MLEI"]["trials_q3"] < table["constant prior"]["trials_q1"]
 
 
 def test_epsi_is_ahead_of_ego_and_random_choice_on_a_test_function():
-    table = table_of(contextual, contextual.run({"task": "meander", "seed": 0}), "method")
-    shortfall = {method: row["shortfall_percent"] for method, row in table.items()}
-    assert 0 <= shortfall["epsi"] < min(shortfall["ego"], shortfall["random"])
+    table = table_of(contextual, over_seeds(contextual, {"task": "meander"}), "method")
+    rivals = [table[method]["shortfall_percent_q1"] for method in ("ego", "random")]
+    assert 0 <= table["epsi"]["shortfall_percent_q3"] < min(rivals)
 
 
 def test_the_hexapods_repertoires_are_built_once(monkeypatch, tmp_path):

@@ -74,9 +74,10 @@ def _altered_search(repertoire: Repertoire, variant: str, seed: int) -> Search:
         rows = [row for row, name in enumerate(table.damages) if "," not in name]
         names = tuple(table.damages[row] for row in rows)
         table = replace(table, damages=names, speeds=table.speeds[rows], fell=table.fell[rows])
-    priors, assumptions = gait_priors.of_damages(table, behaviours), gait_priors.WITH_RIVALS
     if variant == "no damage priors":
         priors, assumptions = gait_priors.of([repertoire], behaviours, repertoire.performance)
+    else:
+        priors, assumptions = gait_priors.of_damages(table, behaviours), gait_priors.WITH_RIVALS
     assumptions = replace(assumptions, families=_FAMILIES.get(variant, assumptions.families))
     method = DefaultMethod(Hypotheses(behaviours, priors, assumptions))
     fixed = variant == "always 10 trials"
