@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ite_core.control.oscillator import PARAMETER_COUNTS
 from ite_core.errors import IteError
 from ite_core.map_elites.build import HISTORY
 from ite_core.repertoire import Repertoire
@@ -24,7 +23,7 @@ def plot_repertoire(repertoire: Repertoire) -> Figure:
             f"a picture shows up to {MAX_DIMENSIONS} descriptor values, not {dimensions}: "
             "export the repertoire with `ite map convert` and plot some of them"
         )
-    walks = repertoire.params.shape[1] in PARAMETER_COUNTS
+    walks = str(repertoire.provenance.get("controller")).startswith("oscillator")
     quantity = "speed (m/s)" if walks else "performance"
     history = repertoire.extras.get(HISTORY, np.empty(0))
     if history.ndim == 2 and history.shape[1] == 4 and history.dtype.kind == "f" and len(history):
