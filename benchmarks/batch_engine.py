@@ -3,7 +3,7 @@
     python benchmarks/batch_engine.py
 
 All engines walk the same robot for 5 s with gaits of the shipped repertoire. Run it on a quiet
-machine.
+machine. With NUMBA_CPU_NAME=x86-64-v2 NUMBA_CPU_FEATURES= the kernel keeps to 128-bit vectors.
 """
 
 import dataclasses
@@ -20,9 +20,10 @@ from ite_core.map_elites.build import build
 from ite_core.repertoire import Repertoire
 from ite_core.robot.links import BASE_LINK
 from ite_core.robot.urdf import to_urdf
-from ite_core.sim.engines import evaluate
+from ite_core.sim.engines import engine_named, evaluate
+from ite_core.sim.motions import Start, Strides
 from ite_core.sim.scenario import Scenario
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import hexapod_problem, varied_robots
 
 MUJOCO_STEP_S = 0.01
 BUILD_EVALUATIONS = 250_000
@@ -66,13 +67,28 @@ def our_walker(engine: str, gaits: np.ndarray) -> Callable[[], np.ndarray]:
     return lambda: evaluate(gaits, SCENARIO, engine=engine, threads=1).speed
 
 
+def all_on_walker(gaits: np.ndarray) -> Callable[[], np.ndarray]:
+    """Each lane has its own robot, with a jam, and plays its own table from a given start."""
+    count, rng = len(gaits), np.random.default_rng(0)
+    robots = varied_robots(SCENARIO.mechanics, count, rng)
+    robots.lengths_m *= rng.uniform(0.95, 1.05, robots.lengths_m.shape)
+    robots.offset_rad += rng.normal(0, 0.02, robots.offset_rad.shape)
+    robots.stuck_rad[np.arange(count), rng.integers(18, size=count)] = 0.1
+    robots.dry_friction_nm = rng.uniform(0, 0.08, count)
+    robots.latency_s = rng.uniform(0, 0.1, count)
+    strides = Strides([angle_table(gait) for gait in gaits])
+    start = Start(strides.goals_rad[:, 0])
+    return lambda: engine_named("batch").play(robots, strides, start=start).speed
+
+
 def compare_engines() -> None:
     shipped, rng = Repertoire.load().params, np.random.default_rng(0)
     gaits = np.vstack([TRIPOD, rng.permutation(shipped)])
     walkers = {
-        "batch": our_walker("batch", gaits[:8192]),
-        "MuJoCo rollout": mujoco_walker(gaits[:60]),
-        "PyBullet": our_walker("pybullet", gaits[:4]),
+        "batch": our_walker("batch", gaits[:4096]),
+        "batch, all on": all_on_walker(gaits[:4096]),
+        "MuJoCo rollout": mujoco_walker(gaits[:40]),
+        "PyBullet": our_walker("pybullet", gaits[:2]),
     }
     rates, tripods = dict.fromkeys(walkers, 0.0), {}
     for _ in range(4):  # the best of four, in turns; the first loads the compiled kernel
@@ -82,9 +98,10 @@ def compare_engines() -> None:
             rates[name] = max(rates[name], len(speeds) / (time.process_time() - started))
             tripods[name] = speeds[0]
     for name, rate in rates.items():
+        tripod = "" if name == "batch, all on" else f"; tripod {tripods[name]:.3f} m/s"
         print(
-            f"{name:15} {rate:9,.1f} episodes per core-second, batch is "
-            f"{rates['batch'] / rate:5,.0f} times that; tripod {tripods[name]:.3f} m/s"
+            f"{name:15} {rate:9,.1f} episodes per core-second, "
+            f"{rate / rates['MuJoCo rollout']:5.3g} times MuJoCo's{tripod}"
         )
 
 

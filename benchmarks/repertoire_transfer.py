@@ -10,17 +10,18 @@ from functools import partial
 import numpy as np
 from scipy.stats import spearmanr
 
-from ite_core.control.oscillator import LEGS, LEVELS, TRIPOD
+from ite_core.control.oscillator import LEVELS, TRIPOD
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
-from ite_core.sim.engines import Outcomes, evaluate
+from ite_core.sim.engines import evaluate
+from ite_core.sim.outcomes import Outcomes
 from ite_core.sim.scenario import Scenario
 from ite_core.tasks.legged.gait_problem import IDLE_DUTY
 
 
 def in_pybullet(pool: Executor, gaits: np.ndarray, *damages: str) -> Outcomes:
     walk = partial(evaluate, scenario=Scenario(damages=parse_damages(damages)), engine="pybullet")
-    return Outcomes(*map(np.concatenate, zip(*pool.map(walk, gaits[:, None]), strict=True)))
+    return Outcomes.joined(list(pool.map(walk, gaits[:, None])))
 
 
 def main() -> None:
@@ -54,7 +55,7 @@ def main() -> None:
             f"ten best: stored {np.median(values[best_first[:10]]):.3f} m/s, PyBullet {top:.3f}, "
             f"{top / tripod:.2f} times the tripod's {tripod:.3f}"
         )
-        for leg in range(LEGS):
+        for leg in range(Scenario().robot.leg_count):
             idle = best_first[repertoire.descriptors[best_first, leg] < IDLE_DUTY][:5]
             walked = in_pybullet(pool, params[idle], f"leg{leg}:removed")
             print(

@@ -39,6 +39,8 @@ class Problem:
     levels: int | None = None
     # The parameters are this many equal blocks of (amplitude, phase, duty) oscillators.
     legs: int | None = None
+    # Known good parameters (n, p). The default method tries them, and their neighbours, first.
+    seeds: np.ndarray | None = None
     # The QD score counts each cell's performance above this.
     baseline: float = 0.0
     # Rows given to a worker at a time. It is fixed so that the number of workers changes nothing.

@@ -117,7 +117,7 @@ class RobustMapElites(PaperMapElites):
         performance = np.maximum(self.elites.performance, self.challengers.performance)
         filled = np.flatnonzero(performance > -np.inf)
         if self.asked < RANDOM_START or not len(filled):
-            return random_params((count, self.problem.parameters), self.problem, rng)
+            return self._first_children(count, rng)
         # Fast parents raise the performance; those in seldom reached cells extend the frontier.
         fast = rng.binomial(count, FAST_SHARE if self.problem.legs else 0)
         parents = np.concatenate(
@@ -131,6 +131,16 @@ class RobustMapElites(PaperMapElites):
             self._best_params(rng.choice(filled, count)),
         )
         return mixed_variation(*pairs, self.problem, rng)
+
+    def _first_children(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Random ones. The problem's seeds, then crosses of seeds with those, replace half."""
+        children = random_params((count, self.problem.parameters), self.problem, rng)
+        if (seeds := self.problem.seeds) is not None:
+            half = (count + 1) // 2
+            parents = np.resize(seeds, (half, seeds.shape[1]))
+            children[:half] = mixed_variation(parents, children[:half], self.problem, rng)
+            children[: len(seeds)] = seeds[:count]
+        return children
 
     def _best_params(self, cells: np.ndarray) -> np.ndarray:
         params = self.elites.params[cells]

@@ -55,7 +55,11 @@ def with_servo(**changes):
 )
 def test_walks_as_in_pybullet(gait, scenario):
     ours, theirs = (evaluate([gait], scenario, engine=name) for name in ("batch", "pybullet"))
-    assert ours.speed == pytest.approx(theirs.speed, abs=0.035)
+    # A robot that circles has next to no speed along x, but its twist says what it does.
+    assert ours.speed == pytest.approx(theirs.speed, rel=0.15, abs=0.008)
+    assert ours.twist[0, 0] == pytest.approx(theirs.twist[0, 0], rel=0.15, abs=0.008)
+    assert ours.twist[0, 2] == pytest.approx(theirs.twist[0, 2], abs=0.04)
+    assert ours.tilt_rad == pytest.approx(theirs.tilt_rad, rel=0.2)
     assert np.abs(ours.descriptors - theirs.descriptors).mean() < 0.1
     assert ours.fell == theirs.fell
 
