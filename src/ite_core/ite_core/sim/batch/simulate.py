@@ -112,7 +112,7 @@ def _schedule(steps: int, settle_s: float) -> tuple[np.ndarray, np.ndarray, floa
 
 
 def _lanes(rows: int) -> np.ndarray:
-    """An array (rows, lane) whose rows do not straddle cache lines."""
+    """An array (rows, lane) that starts on a whole vector, so that no row straddles cache lines."""
     spare = np.empty((rows + 1) * WIDTH, np.float32)
     skipped = -spare.ctypes.data // spare.itemsize % WIDTH
     return spare[skipped : skipped + rows * WIDTH].reshape(rows, WIDTH)
