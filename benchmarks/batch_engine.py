@@ -23,7 +23,7 @@ from ite_core.robot.urdf import to_urdf
 from ite_core.sim.engines import engine_named, evaluate
 from ite_core.sim.motions import Start, Strides
 from ite_core.sim.scenario import Scenario
-from ite_core.tasks.legged.gait_problem import hexapod_problem, varied_robots
+from ite_core.tasks.legged.gait_problem import varied_robots, walking_problem
 
 MUJOCO_STEP_S = 0.01
 BUILD_EVALUATIONS = 250_000
@@ -106,7 +106,7 @@ def compare_engines() -> None:
 
 
 def compare_workers() -> None:
-    problem, simulating_s = hexapod_problem(SCENARIO), []
+    problem, simulating_s = walking_problem(SCENARIO), []
 
     def timed(function: Callable, *arguments: object) -> object:
         started = time.thread_time()

@@ -16,7 +16,7 @@ from ite_core import MapSearch, Repertoire
 from ite_core.gp.squared_exponential import SquaredExponential
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 from ite_core.tasks.slopes.contextual_search import PolicySearch
 
 REPERTOIRES, GAITS, SLOPES = 15, 13_000, 25
@@ -67,7 +67,7 @@ def main(parameters: int) -> None:
             rng.random((GAITS, parameters)),
             rng.random((GAITS, 6)),
             0.4 * rng.random(GAITS),
-            hexapod_problem(Scenario(terrain=Terrain(float(slope_deg)))).provenance,
+            walking_problem(Scenario(terrain=Terrain(float(slope_deg)))).provenance,
         )
         for slope_deg in range(REPERTOIRES)
     ]

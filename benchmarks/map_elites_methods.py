@@ -21,9 +21,9 @@ from ribs.schedulers import Scheduler
 
 from ite_core.map_elites.build import build, qd_score
 from ite_core.sim.scenario import Scenario
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 
-PROBLEM = hexapod_problem(Scenario())
+PROBLEM = walking_problem(Scenario())
 BATCH = 400
 STRATEGIES = 10
 # pyribs cannot discard a solution, so a fall gets a speed that any other beats.

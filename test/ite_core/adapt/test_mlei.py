@@ -20,7 +20,7 @@ from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 from ite_core.tasks.arm import transfer
 from ite_core.tasks.legged.damage_priors import damage_priors_of
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 from ite_core.tasks.legged.provenance import scenarios_of
 from ite_core.tasks.map_search import MapSearch
 
@@ -107,7 +107,7 @@ def test_the_failing_gait_counts_against_its_repertoire(repertoires):
 
 def test_a_second_repertoire_keeps_the_damage_priors_the_fall_risk_and_the_cut_trials():
     shipped, priors = Repertoire.load(), damage_priors_of(Repertoire.load())
-    uphill = hexapod_problem(Scenario(terrain=Terrain(10.0))).provenance
+    uphill = walking_problem(Scenario(terrain=Terrain(10.0))).provenance
     second = Repertoire(shipped.params[::500], shipped.descriptors[::500], np.full(27, 0.1), uphill)
     damage = priors.damages.index("leg0:removed")
     search = MapSearch([shipped, second])
@@ -179,7 +179,7 @@ def test_the_five_joint_arm_reaches_with_a_prior_near_its_target():
 def built_for(damage):
     """The provenance is a real build's; the rows say nothing that tells the situations apart."""
     scenario = Scenario(damages=parse_damages([damage]))
-    provenance = hexapod_problem(scenario).provenance
+    provenance = walking_problem(scenario).provenance
     return Repertoire(np.zeros((1, 36)), np.ones((1, 6)), np.array([0.2]), provenance)
 
 

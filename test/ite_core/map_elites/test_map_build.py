@@ -24,7 +24,7 @@ from ite_core.robot.description import load_robot
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
 from ite_core.tasks.legged.damage_priors import damage_priors_of
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 
 SHORT = ("--seconds", "1", "--evaluations", "12000")
 
@@ -111,7 +111,7 @@ def test_resume_ends_with_the_same_file(stop, unbroken, tmp_path, ite_json, ite_
 
 def test_dask_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
-    problem = hexapod_problem(Scenario(seconds=1))
+    problem = walking_problem(Scenario(seconds=1))
     local = building.build(problem, evaluations=4000)
     cluster = distributed.LocalCluster(
         0, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True
@@ -156,7 +156,7 @@ def test_dask_survives_a_killed_worker(tmp_path):
 
 def test_a_lost_cluster_is_named_and_its_build_resumes(tmp_path):
     distributed = pytest.importorskip("distributed")
-    problem = hexapod_problem(Scenario(seconds=1))
+    problem = walking_problem(Scenario(seconds=1))
     options = {"evaluations": 3000, "checkpoint": tmp_path / "state"}
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(1, processes=False, **loopback) as cluster:
@@ -233,7 +233,7 @@ def test_mistakes_are_refused_before_the_work(unbroken, tmp_path, ite_error):
         "damaged": ("--out", tmp_path / "torn.npz", "--resume"),
         "robot.yaml": ("--out", out, "--description", tmp_path / "robot.yaml"),
         "orientation": ("--out", out, "--descriptor", "orientaton"),
-        "for the hexapod": ("--out", out, "--robot", "arm", "--damage", "C4"),
+        "for legged robots": ("--out", out, "--robot", "arm", "--damage", "C4"),
         "between 1 and": ("--out", out, "--evaluations", 0),
     }.items():
         assert words in ite_error("map", "build", *arguments)

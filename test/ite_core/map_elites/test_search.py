@@ -18,7 +18,7 @@ from ite_core.map_elites.problem import Mirror, Problem
 from ite_core.robot.damage import parse_damages
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Stairs, Terrain
-from ite_core.tasks.legged.gait_problem import hexapod_problem, is_symmetric
+from ite_core.tasks.legged.gait_problem import is_symmetric, walking_problem
 
 SQUARE = Grid((6, 6), (0.0, 0.0), (1.0, 1.0))
 
@@ -109,7 +109,7 @@ def test_the_papers_method_is_the_papers():
 
 @pytest.mark.parametrize("operator", {**variation.LEGGED, **variation.GENERIC})
 def test_every_operator_makes_new_gaits_on_the_grid(operator):
-    problem, rng = hexapod_problem(Scenario(), parameters=54), np.random.default_rng(0)
+    problem, rng = walking_problem(Scenario(), parameters=54), np.random.default_rng(0)
     parents, mates = (variation.random_params((200, 54), problem, rng) for _ in range(2))
     children = variation.made_valid(operator(parents.copy(), mates, problem, rng), problem)
     assert set(children.ravel()) <= set(np.arange(21) / 20)
@@ -242,7 +242,7 @@ def test_only_a_symmetric_robot_is_mirrored(damages, symmetric):
 
 
 def test_a_gait_that_claims_not_to_need_a_leg_is_retested_without_it():
-    problem, tripods = hexapod_problem(Scenario()), np.tile(gait.TRIPOD, (32, 1))
+    problem, tripods = walking_problem(Scenario()), np.tile(gait.TRIPOD, (32, 1))
     honest, false = np.full((32, 6), 0.5), np.tile([0.5, 0.1, 0.5, 0.5, 0.5, 0.5], (32, 1))
     speeds = [problem.reevaluate(tripods, d, np.random.default_rng(0)) for d in (honest, false)]
     assert speeds[0].min() > 0.2 and speeds[0].std() > 0
@@ -251,4 +251,4 @@ def test_a_gait_that_claims_not_to_need_a_leg_is_retested_without_it():
 
 def test_walking_beside_the_stairs_does_not_count():
     narrow = Scenario(terrain=Terrain(stairs=Stairs(0.01, 0.5, width_m=0.01)))
-    assert np.isnan(hexapod_problem(narrow).evaluate(gait.TRIPOD[None])[0])
+    assert np.isnan(walking_problem(narrow).evaluate(gait.TRIPOD[None])[0])

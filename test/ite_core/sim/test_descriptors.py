@@ -11,7 +11,7 @@ from ite_core.sim.descriptors import DESCRIPTORS, descriptor_named
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.trace import Trace
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 
 SCENARIO = Scenario()
 GAITS = np.random.default_rng(1).integers(0, 21, (32, 36)) / 20
@@ -79,7 +79,7 @@ def test_each_agrees_with_pybullet_and_with_its_mirror_order(name, traces):
     theirs = [descriptor.of(trace, mechanics) for trace in traces[2]]
     assert np.abs(ours[:4] - theirs).mean() < 0.08
     assert np.abs(ours - mirrored[:, descriptor.mirror_order(SCENARIO.robot)]).mean() < 0.03
-    assert len(set(hexapod_problem(SCENARIO, descriptor=name).grid.cells(ours))) > len(GAITS) / 2
+    assert len(set(walking_problem(SCENARIO, descriptor=name).grid.cells(ours))) > len(GAITS) / 2
     np.testing.assert_allclose(evaluate(GAITS, SCENARIO, descriptor=name).descriptors, ours)
 
 

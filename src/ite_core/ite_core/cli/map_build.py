@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 DEFAULT_EVALUATIONS = {"batch": 2_000_000, "pybullet": 2_000}
 # In a smaller build, the damage priors would take longer than the search.
 PRIORS_FROM_EVALUATIONS = 1_000_000
-_HEXAPOD_ONLY = (
+_LEGGED_ONLY = (
     *("engine", "descriptor", "controller", "seconds"),
     *("damage", "slope", "stairs", "description"),
 )
@@ -36,7 +36,7 @@ def register(subparsers: common.Subparsers) -> None:
         "build",
         run,
         summary="build a repertoire with MAP-Elites",
-        example="ite map build --out mine.npz --description my_robot.yaml --evaluations 2e7",
+        example="ite map build --out mine.npz --description my_robot.yaml",
     )
     add = parser.add_argument
     add("--out", required=True, type=Path, metavar="F", help="a name that ends in .npz")
@@ -54,10 +54,16 @@ def register(subparsers: common.Subparsers) -> None:
     start = parser.add_mutually_exclusive_group().add_argument
     start("--resume", action="store_true", help="go on with a build of the same options")
     start("--force", action="store_true", help="start again, and replace F if it exists")
-    add("--robot", choices=("hexapod", "arm"), default="hexapod")
+    add("--robot", choices=("hexapod", "arm"), default="hexapod", help="hexapod: any --description")
     add("--engine", choices=tuple(DEFAULT_EVALUATIONS), help="default: batch")
     add("--descriptor", metavar="NAME", help="duty_factor (default), orientation, random, ...")
-    add("--controller", type=int, choices=(36, 54), help="oscillator parameters (default: 36)")
+    add(
+        "--controller",
+        type=int,
+        choices=sorted({per_leg * legs for per_leg in (6, 9) for legs in range(4, 9)}),
+        metavar="N",
+        help="oscillator parameters: 6 a leg (default), or 9 a leg for separate knees",
+    )
     add("--seconds", type=common.float_in(1, 60), metavar="S", help="of an episode (default: 5)")
     common.add_scenario_options(parser)
 
@@ -67,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
 
     checkpoint = args.out.parent / f"{args.out.name}.checkpoint"
     _check_output(args, checkpoint)
-    problem, scenario, evaluations = _arm(args) if args.robot == "arm" else _hexapod(args)
+    problem, scenario, evaluations = _arm(args) if args.robot == "arm" else _legged(args)
     evaluations = args.evaluations or evaluations
     if args.resume and args.out.exists() and not checkpoint.exists():
         wanted = provenance_of(new_search(problem, evaluations, args.seed, args.method))
@@ -102,16 +108,16 @@ def _check_output(args: argparse.Namespace, checkpoint: Path) -> None:
         )
 
 
-def _hexapod(args: argparse.Namespace) -> tuple[Problem, Scenario | None, int]:
+def _legged(args: argparse.Namespace) -> tuple[Problem, Scenario | None, int]:
     from ite_core.sim.descriptors import DUTY_FACTOR, RANDOM
-    from ite_core.tasks.legged.gait_problem import hexapod_problem
+    from ite_core.tasks.legged.gait_problem import walking_problem
 
     scenario = common.scenario_from(args, seconds=args.seconds or 5.0)
     engine, descriptor = args.engine or "batch", args.descriptor or DUTY_FACTOR
     if descriptor == RANDOM:
         descriptor = f"{RANDOM}:{args.seed}"
-    problem = hexapod_problem(
-        scenario, parameters=args.controller or 36, descriptor=descriptor, engine=engine
+    problem = walking_problem(
+        scenario, parameters=args.controller, descriptor=descriptor, engine=engine
     )
     return problem, scenario, DEFAULT_EVALUATIONS[engine]
 
@@ -119,9 +125,9 @@ def _hexapod(args: argparse.Namespace) -> tuple[Problem, Scenario | None, int]:
 def _arm(args: argparse.Namespace) -> tuple[Problem, Scenario | None, int]:
     from ite_core.tasks.arm import repertoire as arm
 
-    for name in _HEXAPOD_ONLY:
+    for name in _LEGGED_ONLY:
         if getattr(args, name):
-            raise IteError(f"--{name} is for the hexapod: leave it out with --robot arm")
+            raise IteError(f"--{name} is for legged robots: leave it out with --robot arm")
     return arm.arm_problem(), None, arm.DEFAULT_EVALUATIONS
 
 

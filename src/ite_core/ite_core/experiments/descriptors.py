@@ -10,7 +10,7 @@ from ite_core.experiments.summary import grouped, plot_ranges, spread
 from ite_core.map_elites.build import build
 from ite_core.sim.descriptors import DESCRIPTORS, DUTY_FACTOR, RANDOM
 from ite_core.sim.scenario import Scenario
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 from ite_core.tasks.map_search import MapSearch
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def jobs(options: Options) -> list[Row]:
 
 
 def run(job: Row) -> list[Row]:
-    problem = hexapod_problem(Scenario(), descriptor=job["descriptor"])
+    problem = walking_problem(Scenario(), descriptor=job["descriptor"])
     repertoire = build(problem, evaluations=job["evaluations"], method="paper")
     labels = {key: job[key] for key in ("descriptor", "evaluations")}
     labels |= {"engine": "batch", "filled": len(repertoire), "best": repertoire.performance.max()}

@@ -13,7 +13,7 @@ from ite_core.map_elites.build import HISTORY, build, qd_score
 from ite_core.map_elites.problem import Problem
 from ite_core.map_elites.variation import random_params
 from ite_core.sim.scenario import Scenario
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ def jobs(options: Options) -> list[Row]:
 
 
 def run(job: Row) -> list[Row]:
-    problem, settings = hexapod_problem(Scenario()), {k: job[k] for k in ("evaluations", "seed")}
+    problem, settings = walking_problem(Scenario()), {k: job[k] for k in ("evaluations", "seed")}
     if job["algorithm"] == RANDOM:
         history = _sample_at_random(problem, **settings)
     else:

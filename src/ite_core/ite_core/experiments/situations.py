@@ -16,7 +16,7 @@ from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
-from ite_core.tasks.legged.gait_problem import hexapod_problem
+from ite_core.tasks.legged.gait_problem import walking_problem
 from ite_core.tasks.legged.prior_cache import cache_folder
 
 
@@ -32,7 +32,7 @@ class Situation(NamedTuple):
 @cache
 def repertoire_for(situation: Situation, evaluations: int, seed: int) -> Repertoire:
     """With 54 parameters and the orientation descriptor."""
-    problem = hexapod_problem(situation.scenario(), parameters=54, descriptor="orientation")
+    problem = walking_problem(situation.scenario(), parameters=54, descriptor="orientation")
     # A few results of the engine stand for its code, so that a change to it empties the cache.
     probe, _ = problem.evaluate(np.random.default_rng(0).random((8, 54)))
     recipe = [provenance_of(new_search(problem, evaluations, seed, "default")), probe.tolist()]

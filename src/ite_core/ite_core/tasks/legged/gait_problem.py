@@ -8,7 +8,7 @@ from ite_core.control import oscillator
 from ite_core.errors import IteError, unknown_choice
 from ite_core.map_elites.problem import Mirror, Problem
 from ite_core.repertoire.grid import Grid
-from ite_core.robot.description import robot_to_mapping
+from ite_core.robot.description import Robot, robot_to_mapping
 from ite_core.robot.mechanics import Mechanics
 from ite_core.sim.descriptors import DUTY_FACTOR, descriptor_named
 from ite_core.sim.engines import ENGINES, engine_named, evaluate
@@ -30,10 +30,10 @@ STRENGTH_RANGE = (0.85, 1.15)
 MAX_LATENCY_S = 0.015
 
 # By the descriptor's size: the bins that keep a grid between 6,561 and 16,807 cells.
-_BINS = {4: 9, 5: 7, 6: 5, 7: 4, 8: 3}
+_BINS = {3: 20, 4: 9, 5: 7, 6: 5, 7: 4, 8: 3}
 
 
-def hexapod_problem(
+def walking_problem(
     scenario: Scenario,
     *,
     parameters: int | None = None,
@@ -58,7 +58,7 @@ def hexapod_problem(
     return Problem(
         evaluate=partial(_walk, scenario, engine, described.name),
         parameters=parameters,
-        grid=_grid(described.size or robot.leg_count),
+        grid=_grid(described.name, described.size or robot.leg_count),
         provenance={
             "robot": robot.name,
             "robot_fingerprint": robot.fingerprint,
@@ -79,17 +79,33 @@ def hexapod_problem(
         mirror=mirror,
         levels=oscillator.LEVELS,
         legs=robot.leg_count,
+        seeds=_seeds(robot, parameters),
         chunk=256 if batch else 2,
         needs_processes=not batch,
     )
 
 
-def _grid(size: int) -> Grid:
-    """As on the paper's grid, a share d falls in bin round((bins - 1) d). Three values get 20."""
-    if size == 3:
-        return Grid((20,) * size, (0.0,) * size, (1.0,) * size)
-    half = 0.5 / (_BINS[size] - 1)
-    return Grid((_BINS[size],) * size, (-half,) * size, (1 + half,) * size)
+def _seeds(robot: Robot, parameters: int) -> np.ndarray | None:
+    """The description's first gait, if it has one that so many parameters can express."""
+    if robot.first_gait is None or len(robot.first_gait) > parameters:
+        return None
+    legs = np.reshape(robot.first_gait, (robot.leg_count, -1))
+    if legs.size < parameters:
+        # The knee undoes the lift. A negated wave of duty d is one of duty 1 - d, d later.
+        amplitude, phase, duty = legs[:, 3:].T
+        legs = np.column_stack([legs, amplitude, np.round(phase - duty, 9) % 1, 1 - duty])
+    return legs.reshape(1, parameters)
+
+
+def _grid(descriptor: str, size: int) -> Grid:
+    """As on the paper's grid of 5 bins, a share d falls in bin round((bins - 1) d)."""
+    bins = _BINS[size]
+    width = 1 / max(bins - 1, 4)
+    # With fewer bins, high duty factors share the last, so that an idle leg keeps the first.
+    low, high = -width / 2, (bins - 0.5) * width
+    if size == 3 or (bins < 5 and descriptor != DUTY_FACTOR):
+        low, high = 0.0, 1.0
+    return Grid((bins,) * size, (low,) * size, (high,) * size)
 
 
 def is_symmetric(mechanics: Mechanics) -> bool:
