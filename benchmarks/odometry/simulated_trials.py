@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
-from ite_core.sim.bullet_episode import walk
+from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_odometry.frames import Frame, Intrinsics, make_frame, to_metres
 from ite_odometry.odometer import Odometer

@@ -5,7 +5,7 @@ import pytest
 
 from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD
 from ite_core.sim.bullet import BulletRobot
-from ite_core.sim.bullet_episode import STEPS_PER_COMMAND, walk
+from ite_core.sim.episode import STEPS_PER_COMMAND, walk
 from ite_core.sim.scenario import Scenario
 from ite_hexapod_driver.driver import State
 from servo_rig import ROBOT, Rig

@@ -19,7 +19,7 @@ from std_srvs.srv import SetBool, Trigger
 from ite_bringup.stack import Stack
 from ite_core.control.oscillator import TRIPOD
 from ite_core.robot.description import load_robot
-from ite_core.sim.bullet_episode import walk
+from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_ros_support.conversions import from_pose, to_seconds
 from ite_ros_support.qos import LATCHED

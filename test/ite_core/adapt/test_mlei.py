@@ -15,7 +15,7 @@ from ite_core.gp.improvement import log_expected_improvement
 from ite_core.gp.squared_exponential import SquaredExponential
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
-from ite_core.sim.bullet_episode import walk
+from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 from ite_core.tasks.arm import transfer

@@ -6,7 +6,7 @@ from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
 from ite_core.robot.links import leg_points
 from ite_core.sim.bullet import BulletRobot, pybullet
-from ite_core.sim.bullet_episode import walk
+from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from ite_core.control.oscillator import mirror
 from ite_core.errors import IteError
-from ite_core.sim.bullet_episode import walk
 from ite_core.sim.descriptors import DESCRIPTORS, descriptor_named
 from ite_core.sim.engines import evaluate
+from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.trace import Trace
 from ite_core.tasks.legged.gait_problem import walking_problem

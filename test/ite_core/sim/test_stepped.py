@@ -43,6 +43,7 @@ def test_mujoco_walks_like_the_papers_metal():
     """The physical robot did 0.24 m/s, and 0.04 without its middle left leg."""
     with open_robot("mujoco", ROBOT) as intact:
         walk_tripod(intact, 5)
+        assert np.sqrt(intact.heat_s.max() / 5) == pytest.approx(0.26, abs=0.03)
         assert intact.pose()[0][0] / 5 == pytest.approx(0.24, abs=0.025)
     with open_robot("mujoco", ROBOT, parse_damages("C4")) as damaged:
         walk_tripod(damaged, 5)
@@ -98,8 +99,7 @@ def test_a_jam_stalls_its_servo_and_an_offset_hides_from_the_encoder(engine):
         assert true[2] == pytest.approx(30, abs=0.5)
         assert (true[12], seen[12]) == pytest.approx((20, 0), abs=3)
         assert simulated.currents()[2] == pytest.approx(-1, abs=0.01)
-        holding = abs(simulated.joint_states()[2]) / simulated.mechanics.stall_torque_nm
-        np.testing.assert_allclose(np.sqrt(simulated.heat_s - heat_s), holding, atol=0.03)
+        assert (simulated.heat_s - heat_s)[2] == pytest.approx(1, abs=0.02)
         assert np.flatnonzero(simulated.silent).tolist() == [3, 4, 5]
         assert not simulated.heat_s[3:6].any()
 

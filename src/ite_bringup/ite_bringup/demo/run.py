@@ -22,7 +22,7 @@ from ite_core.errors import IteError
 from ite_core.report import write_report
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
-from ite_core.sim.bullet_episode import walk
+from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 from ite_ros_support.conversions import to_seconds

@@ -15,7 +15,7 @@ from ite_core.errors import IteError
 from ite_core.files.text import StrPath
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot, robot_from_mapping
-from ite_core.sim.bullet_episode import walk
+from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
 from ite_core.sim.trace import Trace

@@ -99,7 +99,7 @@ class BulletRobot(SteppedRobot):
         links = [link for _, link in self._driven]
         joints = [joint for joint, _ in self._driven]
         servos = list(zip(aims_rad[joints].tolist(), self._limits_nm[joints].tolist(), strict=True))
-        efforts = self._last_efforts_nm
+        efforts = []
         for _ in range(count):
             states = pybullet.getJointStates(body, links, client) if links else ()
             # torque = clip(stiffness * error) - damping * velocity = damping * (free - velocity).
@@ -124,10 +124,10 @@ class BulletRobot(SteppedRobot):
                 physicsClientId=client,
             )
             pybullet.stepSimulation(client)
-        # Under load such a motor pushes at every other step. That ripple is no heat of the servo's.
-        steps_nm = np.reshape(efforts, (count + 1, len(joints)))
-        self._last_efforts_nm, squares = steps_nm[-1].tolist(), self._zeros.copy()
-        squares[joints] = np.square(steps_nm[1:] + steps_nm[:-1]).sum(axis=0) / 4
+        # Under a steady load such a motor pushes at every other step, so a standing robot's RMS
+        # current reads up to 1.4 times too high. Smoothing that out would hide real peaks too.
+        squares = self._zeros.copy()
+        squares[joints] = np.square(efforts).reshape(count, len(joints)).sum(axis=0)
         return squares
 
     def _push(self, force_n: np.ndarray, point_m: np.ndarray) -> None:
@@ -163,7 +163,6 @@ class BulletRobot(SteppedRobot):
         pairs = list(zip(self._joints, self._links, strict=True))
         self._leg_of_tibia = {link: joint // 3 for joint, link in pairs if joint % 3 == 2}
         self._driven = [pair for pair in pairs if np.isnan(mechanics.stuck_rad[pair[0]])]
-        self._last_efforts_nm = [0.0] * len(self._driven)
         for link in build_links(mechanics):
             index, inertia = -1, np.array(link.inertia_kg_m2)
             if link.hinge:

@@ -21,7 +21,7 @@ def engine_named(name: str, *, threads: int = 1) -> Engine:
 
         return BatchEngine(threads)
     if name in ENGINES:
-        from ite_core.sim.bullet_episode import SteppedEngine
+        from ite_core.sim.episode import SteppedEngine
 
         return SteppedEngine(name)
     raise unknown_choice("engine", name, ENGINES)
