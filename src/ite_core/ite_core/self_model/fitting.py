@@ -1,0 +1,135 @@
+"""The fit: recordings and the previous belief in, a new belief out."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ite_core.errors import IteError
+from ite_core.robot.description import Robot
+from ite_core.self_model.evidence import Evidence
+from ite_core.self_model.jams import jammed_angles
+from ite_core.self_model.model import POPULATION, SelfModel
+from ite_core.self_model.prior import SOUND, Prior
+from ite_core.self_model.recording import Recording
+from ite_core.self_model.replay import BODY_MEASURES, MEASURES, Replay
+from ite_core.self_model.search import Search
+from ite_core.self_model.unknowns import Unknowns
+from ite_core.sim.engines import available_cores
+
+SHORTEST_S = 0.6
+LONGEST_S = 60.0
+_ROUNDS = 10
+_FEWEST_ROUNDS = 3
+# At an effort of 1, the search starts no round once it has simulated this many seconds.
+_BUDGET_S = 30_000.0
+# Two rounds that together gain less than this end the search.
+_STALLED = 1.5
+_MOST_FATES = 27
+
+
+def fit(
+    robot: Robot,
+    recordings: Recording | Sequence[Recording],
+    previous: SelfModel | None = None,
+    seed: int = 0,
+    *,
+    effort: float = 1.0,
+    threads: int | None = None,
+    spend: Callable[[float], None] = lambda simulated_s: None,
+) -> SelfModel:
+    """Robots that would have moved as recorded. The same arguments give the same robots.
+
+    The recordings, oldest first, must all show the robot as it is now. `effort` scales the time
+    that the search may take. `spend` is told the simulated seconds before each batch of them, and
+    may raise an exception to cancel the fit. With under SHORTEST_S of motion, the result is
+    `SelfModel.guess`, which explains nothing.
+    """
+    given = [recordings] if isinstance(recordings, Recording) else list(recordings)
+    _check(robot, given, previous)
+    usable = [each for each in given if each.seconds >= SHORTEST_S and len(each.goal_times_s)]
+    if not usable:
+        return SelfModel.guess(robot, given[-1].limp, previous, seed)
+    unknowns = _unknowns(robot, usable, given[-1].limp, previous)
+    replays = [Replay(recording, unknowns) for recording in usable]
+    replays = [each for each in replays if each.seconds >= SHORTEST_S and len(each.sizes)]
+    if not replays:
+        return SelfModel.guess(robot, given[-1].limp, previous, seed)
+
+    inherited = None if previous is None else previous.values_for(unknowns)
+    prior = Prior(unknowns, inherited)
+    with ThreadPoolExecutor(threads or available_cores()) as pool:
+        evidence = Evidence(replays, pool, spend)
+        search = Search(unknowns, prior, evidence, np.random.default_rng(seed))
+        search.consider(_starts(unknowns, prior, inherited))
+        search.advance(width=2)
+        costs = [search.best(1)[0].cost]
+        for done in range(1, round(_ROUNDS * max(effort, 1))):
+            stalled = done > 2 and costs[-3] - costs[-1] < _STALLED
+            if done >= _FEWEST_ROUNDS and (stalled or evidence.simulated_s > effort * _BUDGET_S):
+                break
+            search.advance()
+            costs.append(search.best(1)[0].cost)
+        values = search.population(POPULATION)
+    silent_rad = np.nan_to_num(replays[-1].play(values).angles_rad[:, -1]) * unknowns.unread
+    return SelfModel(
+        unknowns, values, silent_rad, _explained(replays, values), evidence.simulated_s
+    )
+
+
+def _check(robot: Robot, recordings: list[Recording], previous: SelfModel | None) -> None:
+    if not recordings:
+        raise IteError("a fit needs at least one recording")
+    if sum(recording.seconds for recording in recordings) > LONGEST_S + 1:
+        raise IteError(f"a fit takes at most {LONGEST_S:g} s of recordings")
+    counts = [len(recording.limp) for recording in recordings]
+    for count in counts + ([len(previous.limp)] if previous else []):
+        if count != robot.joint_count:
+            raise IteError(
+                f"{robot.name} has {robot.joint_count} joints, but the data have {count}"
+            )
+
+
+def _unknowns(
+    robot: Robot, recordings: list[Recording], limp: np.ndarray, previous: SelfModel | None
+) -> Unknowns:
+    newest = recordings[-1]
+    read = np.isfinite(newest.angles_rad[newest.joint_times_s > 0.75 * newest.seconds]).any(axis=0)
+    before = np.full(robot.joint_count, np.nan) if previous is None else previous.jammed_rad
+    unread = limp & ~read
+    return Unknowns(
+        robot, limp, unread, np.where(unread, np.nan, jammed_angles(recordings, before))
+    )
+
+
+def _starts(unknowns: Unknowns, prior: Prior, inherited: np.ndarray | None) -> np.ndarray:
+    """The sound robot and the previous ones, with the fates that their silent legs may have."""
+    fates = np.array(list(itertools.islice(itertools.product(*unknowns.fates), _MOST_FATES)))
+    bases = prior.means[SOUND][None]
+    if inherited is not None:
+        bases = np.vstack([bases, inherited[0]])
+    starts = np.repeat(bases, len(fates), axis=0)
+    unknowns.part(starts, "fate")[:] = np.tile(fates, (len(bases), 1))
+    return starts if inherited is None else np.vstack([starts, inherited])
+
+
+def _explained(replays: list[Replay], values: np.ndarray) -> float:
+    """1 - the population's squared error over that of a robot which stands still.
+
+    It is the mean over the measures of the body's motion.
+    """
+    missed, shown = np.zeros((2, len(BODY_MEASURES)))
+    for replay in replays:
+        with np.errstate(all="ignore"):
+            predicted = replay.predicted(values, replay.play(values))
+        level = np.tile(np.float32((0, 0, 1)), (1, len(replay.pose_times_s), 1))
+        ups = replay.measured_ups(level)[..., :2]
+        for index, name in enumerate(BODY_MEASURES):
+            measured = replay.measured[name]
+            missed[index] += np.square(np.median(predicted[name], axis=0) - measured).sum()
+            shown[index] += np.square(ups if name == "rocking" else measured).sum()
+    floors = np.array([MEASURES[name].floor for name in BODY_MEASURES])
+    if not shown.any() or not np.isfinite(missed).all():
+        return 0.0
+    return float(max(0.0, 1 - (missed / floors**2).sum() / (shown / floors**2).sum()))

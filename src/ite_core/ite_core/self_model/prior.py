@@ -1,0 +1,76 @@
+"""How likely each vector of unknowns is before the recording is seen.
+
+Each value comes from one of three normal distributions: it is sound, it has the fault that the
+previous fit found, or it has a new one. So a new fault must earn its place, an old one stays
+until the motion speaks against it, and the sound values follow the robot's own calibration.
+"""
+
+import numpy as np
+
+from ite_core.self_model.unknowns import HANGING, HOLDING, LOST, Unknowns
+
+SOUND, AS_BEFORE, NEW_FAULT = 0, 1, 2
+_FATE_COSTS = {HANGING: 0.0, LOST: 0.0, HOLDING: 2.0}
+# The chance that a fault on which the previous robots agreed is still there.
+_LASTING = 0.9
+# How far the sound values move to the previous fit's. Under 1, so that they cannot wander off.
+_CALIBRATION = 0.8
+_FATE_CHANGE_COST = 3.0
+
+
+class Prior:
+    def __init__(self, unknowns: Unknowns, previous: np.ndarray | None = None) -> None:
+        """`previous` holds the previous fit's vectors, one a row."""
+        self._unknowns, kinds = unknowns, unknowns.kinds
+        usual = np.array([kind.usual for kind in kinds])
+        chance = np.array([kind.fault_chance for kind in kinds])
+        # One row for each of the three distributions.
+        self.means = np.zeros((3, unknowns.size))
+        self.deviations = np.array([usual, usual, [kind.fault_size for kind in kinds]])
+        self._chances = np.array([1 - chance, 0 * chance, chance])
+        self._fate_costs = np.tile(list(_FATE_COSTS.values()), (unknowns.robot.leg_count, 1))
+        if previous is not None:
+            self._learn(previous)
+
+    def cost(self, values: np.ndarray) -> np.ndarray:
+        """The negative logarithm of each row's density, but for a constant."""
+        fates = self._unknowns.part(values, "fate").astype(int)
+        fate_costs = self._fate_costs[np.arange(fates.shape[-1]), fates].sum(axis=-1)
+        return self._costs(values).min(axis=-2) @ self._unknowns.free + fate_costs
+
+    def sources(self, values: np.ndarray) -> np.ndarray:
+        """SOUND, AS_BEFORE or NEW_FAULT for each value."""
+        return self._costs(values).argmin(axis=-2)
+
+    def faulty(self, values: np.ndarray) -> np.ndarray:
+        return (self.sources(values) != SOUND) & self._unknowns.free
+
+    def _costs(self, values: np.ndarray) -> np.ndarray:
+        """Among sound values, only the distance counts. A fault also pays for being rare.
+
+        It does not pay for the width of its distribution, since its size is fitted about as
+        sharply as a sound value is known, and the search compares peaks rather than volumes.
+        """
+        scores = (values[..., None, :] - self.means) / self.deviations
+        return scores**2 / 2 - np.log(np.maximum(self._chances, 1e-300)) + self._width_costs
+
+    @property
+    def _width_costs(self) -> np.ndarray:
+        return WIDTH_SHARE * np.log(self.deviations / self.deviations[SOUND])
+
+    def _learn(self, previous: np.ndarray) -> None:
+        faulty = self.faulty(previous)
+        for source, among in ((SOUND, ~faulty), (AS_BEFORE, faulty)):
+            self.means[source] = (previous * among).sum(axis=0) / np.maximum(among.sum(axis=0), 1)
+        spread = (faulty * (previous - self.means[AS_BEFORE]) ** 2).mean(axis=0)
+        self.deviations[AS_BEFORE] = np.sqrt(spread + (2 * self._unknowns.steps) ** 2 + 1e-6)
+        self.means[SOUND] *= _CALIBRATION
+        lasting = _LASTING * faulty.mean(axis=0)
+        self._chances *= 1 - lasting
+        self._chances[AS_BEFORE] = lasting
+        fates = self._unknowns.part(previous, "fate")
+        shares = (fates[..., None] == np.arange(len(_FATE_COSTS))).mean(axis=0)
+        self._fate_costs = self._fate_costs + _FATE_CHANGE_COST * (1 - shares)
+
+
+WIDTH_SHARE = 1.0
