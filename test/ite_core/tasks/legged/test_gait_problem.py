@@ -17,13 +17,9 @@ from ite_core.tasks.legged.gait_problem import walking_problem
 from ring_robot import ring_robot
 
 
-def with_first_gait(robot):
-    return dataclasses.replace(robot, first_gait=tuple(first_gait(robot).tolist()))
-
-
 @pytest.mark.parametrize("legs", range(4, 9))
 def test_builds_and_plots_for_any_number_of_legs(legs, tmp_path, ite_json):
-    robot, out = with_first_gait(ring_robot(legs)), tmp_path / "map.npz"
+    robot, out = ring_robot(legs), tmp_path / "map.npz"
     save_robot(robot, tmp_path / "robot.yaml")
     options = ("--description", tmp_path / "robot.yaml", "--evaluations", 2000, "--seconds", 2)
     result = ite_json("map", "build", "--out", out, *options)
@@ -48,15 +44,16 @@ def test_every_descriptor_spreads_the_gaits_of_eight_legs(descriptor):
 
 @pytest.mark.parametrize("parameters", [48, 72])
 def test_a_build_starts_from_the_first_gait(parameters):
-    robot = with_first_gait(ring_robot(8))
+    robot = ring_robot(8)
     problem = walking_problem(Scenario(robot), parameters=parameters)
-    tables = [angle_table(gait, robot) for gait in (problem.seeds[0], robot.first_gait)]
+    tables = [angle_table(gait, robot) for gait in (problem.seeds[0], first_gait(robot))]
     np.testing.assert_allclose(*tables, atol=1e-12)
     seeded, blind = (
         build(dataclasses.replace(problem, seeds=seeds), evaluations=500).performance.max()
         for seeds in (problem.seeds, None)
     )
     assert seeded > 0.9 * problem.evaluate(problem.seeds)[0][0] > blind
+    assert walking_problem(Scenario()).seeds is None
 
 
 def test_uneven_limits_forbid_mirror_entries():

@@ -8,7 +8,7 @@ from ite_core.control import oscillator
 from ite_core.errors import IteError, unknown_choice
 from ite_core.map_elites.problem import Mirror, Problem
 from ite_core.repertoire.grid import Grid
-from ite_core.robot.description import Robot, robot_to_mapping
+from ite_core.robot.description import Robot, load_robot, robot_to_mapping
 from ite_core.robot.mechanics import Mechanics
 from ite_core.sim.descriptors import DUTY_FACTOR, descriptor_named
 from ite_core.sim.engines import ENGINES, engine_named, evaluate
@@ -86,10 +86,14 @@ def walking_problem(
 
 
 def _seeds(robot: Robot, parameters: int) -> np.ndarray | None:
-    """The description's first gait, if it has one that so many parameters can express."""
-    if robot.first_gait is None or len(robot.first_gait) > parameters:
+    """The first gait, if so many parameters can express it.
+
+    The paper's hexapod starts from nothing, as in the paper and for the shipped repertoire.
+    """
+    legs = oscillator.first_gait(robot).reshape(robot.leg_count, -1)
+    papers = robot.first_gait is None and robot.fingerprint == load_robot().fingerprint
+    if papers or legs.size > parameters:
         return None
-    legs = np.reshape(robot.first_gait, (robot.leg_count, -1))
     if legs.size < parameters:
         # The knee undoes the lift. A negated wave of duty d is one of duty 1 - d, d later.
         amplitude, phase, duty = legs[:, 3:].T
