@@ -103,7 +103,7 @@ def _open_repertoires(
     from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
 
     paths, options = args.map or [None], common.format_options(args)
-    repertoires = [_load_gaits(path, scenario, args) for path in paths]
+    repertoires = [common.load_gaits(path, scenario.robot, args) for path in paths]
     wanted = len(paths) == 1 and args.method == "default" and not args.no_priors
     if wanted and lacks_priors(repertoires[0]):
         try:
@@ -119,21 +119,6 @@ def _open_repertoires(
             print(f"ite: note: going on without damage priors: {error}", file=sys.stderr)
     pairs = zip(repertoires, paths, strict=True)
     return repertoires, [describe_repertoire(each, path, **options) for each, path in pairs]
-
-
-def _load_gaits(path: str | None, scenario: Scenario, args: argparse.Namespace) -> Repertoire:
-    from ite_core.repertoire import Repertoire
-    from ite_core.tasks.legged.provenance import check_gaits_fit
-
-    repertoire = Repertoire.load(path, **common.format_options(args))
-    name = path or "the shipped repertoire"
-    check_gaits_fit(repertoire, scenario.robot, name)
-    built_for = repertoire.provenance.get("robot_fingerprint")
-    if built_for and built_for != scenario.robot.fingerprint:
-        print(f"ite: note: {name} was built for another robot description", file=sys.stderr)
-    elif warning := scenario.robot.swing_warning(repertoire.provenance.get("swing_rad")):
-        print(f"ite: note: {warning}", file=sys.stderr)
-    return repertoire
 
 
 def _adapt(

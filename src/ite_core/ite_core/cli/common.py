@@ -15,6 +15,8 @@ from ite_core.errors import IteError
 if TYPE_CHECKING:
     import numpy as np
 
+    from ite_core.repertoire import Repertoire
+    from ite_core.robot.description import Robot
     from ite_core.sim.scenario import Scenario
 
 Subparsers = Any  # argparse keeps this class private
@@ -139,7 +141,7 @@ def params_from(args: argparse.Namespace) -> np.ndarray:
     return check_params([parse_number(field, "--params") for field in fields], robot)
 
 
-def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+def add_damage_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--damage",
         action="append",
@@ -147,6 +149,10 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         metavar="D",
         help="C1 to C6, leg1:removed, leg1.knee:stuck=30, ...; may be repeated",
     )
+
+
+def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+    add_damage_option(parser)
     parser.add_argument(
         "--slope", type=float_in(-45, 45), default=0.0, metavar="DEG", help="positive is uphill"
     )
@@ -180,3 +186,18 @@ def add_format_options(parser: argparse.ArgumentParser) -> None:
 def format_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for `Repertoire.load` that the flags give."""
     return {name: getattr(args, name) for name in ("layout", "units") if getattr(args, name)}
+
+
+def load_gaits(path: str | None, robot: Robot, args: argparse.Namespace) -> Repertoire:
+    from ite_core.repertoire import Repertoire
+    from ite_core.tasks.legged.provenance import check_gaits_fit
+
+    repertoire = Repertoire.load(path, **format_options(args))
+    name = path or "the shipped repertoire"
+    check_gaits_fit(repertoire, robot, name)
+    built_for = repertoire.provenance.get("robot_fingerprint")
+    if built_for and built_for != robot.fingerprint:
+        print(f"ite: note: {name} was built for another robot description", file=sys.stderr)
+    elif warning := robot.swing_warning(repertoire.provenance.get("swing_rad")):
+        print(f"ite: note: {warning}", file=sys.stderr)
+    return repertoire

@@ -10,6 +10,19 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy.spatial.transform import Rotation
 
 from ite_core.control.oscillator import CONTROL_PERIOD_S
+from ite_core.report.palette import (
+    BODY_SIDE,
+    BODY_TOP,
+    FAR_LEG,
+    GRID,
+    HARMED,
+    INK,
+    LEG,
+    MUTED,
+    PAPER,
+    SHADOW,
+    TRAIL,
+)
 from ite_core.report.story import Walk
 from ite_core.robot.links import leg_points
 from ite_core.robot.mechanics import Mechanics
@@ -18,11 +31,9 @@ from ite_core.sim.scenario import Scenario
 _WIDTH_PX = 720
 _OVERSAMPLING = 2  # Pillow draws without anti-aliasing
 _SAMPLES_PER_FRAME = 2
+_FRAME_S = CONTROL_PERIOD_S * _SAMPLES_PER_FRAME
 _LAST_FRAME_MS = 1200
 _ELEVATION_RAD = np.radians(28)
-_PAPER, _GRID, _SHADOW, _INK = "#f7f6f2", "#dcdad2", "#d2d0c8", "#22272e"
-_BODY_TOP, _BODY_SIDE = "#3d74b0", "#27507d"
-_LEG, _FAR_LEG, _HARMED, _PLANTED = "#e59a3c", "#bd7a28", "#cf3a36", "#22272e"
 # A box's faces, as indices into product((-1, 1), repeat=3).
 _FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
 
@@ -51,37 +62,35 @@ class _Lane:
         image = self.ground.copy()
         pen, trace = ImageDraw.Draw(image), self.walk.trace
         on_ground = np.array([1, 1, 0])
-        self._line(
-            pen, trace.positions_m[: sample + 1] * on_ground, "#9db8d6", 0.024 * self.reach_m
-        )
-        pen.polygon(self._pixels(self.body[sample, list(_FACES[4])] * on_ground), _SHADOW)
+        self._line(pen, trace.positions_m[: sample + 1] * on_ground, TRAIL, 0.024 * self.reach_m)
+        pen.polygon(self._pixels(self.body[sample, list(_FACES[4])] * on_ground), SHADOW)
         legs = np.flatnonzero(self.mechanics.present).tolist()
         for leg in legs:
-            self._line(pen, self.legs[sample, leg] * on_ground, _SHADOW, 0.06 * self.reach_m)
+            self._line(pen, self.legs[sample, leg] * on_ground, SHADOW, 0.06 * self.reach_m)
         beyond = self.legs[sample, :, 2, 1] > trace.positions_m[sample, 1]
         far_to_near = sorted(legs, key=lambda leg: -self.legs[sample, leg, 2, 1])
         for leg in (leg for leg in far_to_near if beyond[leg]):
-            self._draw_leg(pen, sample, leg, _FAR_LEG)
+            self._draw_leg(pen, sample, leg, FAR_LEG)
         self._draw_body(pen, sample)
         for leg in (leg for leg in far_to_near if not beyond[leg]):
-            self._draw_leg(pen, sample, leg, _LEG)
+            self._draw_leg(pen, sample, leg, LEG)
         margin = 10 * _OVERSAMPLING
         speed = "" if self.walk.speed is None else f": {self.walk.speed:.2f} m/s"
-        pen.text((margin, margin), self.walk.title + speed, _INK, self.font)
+        pen.text((margin, margin), self.walk.title + speed, INK, self.font)
         clock = f"{trace.times_s[sample]:.1f} s"
-        pen.text((self.size[0] - margin, margin), clock, _INK, self.font, anchor="ra")
+        pen.text((self.size[0] - margin, margin), clock, INK, self.font, anchor="ra")
         return image.reduce(_OVERSAMPLING)
 
     def _draw_ground(self, scenario: Scenario) -> Image.Image:
-        image = Image.new("RGB", self.size, _PAPER)
+        image = Image.new("RGB", self.size, PAPER)
         pen, bottom = ImageDraw.Draw(image), self.size[1] - 1
         small = ImageFont.load_default(11 * _OVERSAMPLING)
         for x_m in MaxNLocator(6, steps=[1, 2, 5]).tick_values(*self.x_range_m).round(9) + 0.0:
             column = (x_m - self.x_range_m[0]) * self.scale
-            pen.line([(column, 32 * _OVERSAMPLING), (column, bottom)], _GRID, _OVERSAMPLING)
+            pen.line([(column, 32 * _OVERSAMPLING), (column, bottom)], GRID, _OVERSAMPLING)
             if 0 <= column < 0.94 * self.size[0]:
-                pen.text((column + 8, bottom - 6), f"{x_m:g} m", "#77756e", small, anchor="ld")
-        pen.line([(0, bottom), (self.size[0], bottom)], _GRID, 2 * _OVERSAMPLING)
+                pen.text((column + 8, bottom - 6), f"{x_m:g} m", MUTED, small, anchor="ld")
+        pen.line([(0, bottom), (self.size[0], bottom)], GRID, 2 * _OVERSAMPLING)
         if stairs := scenario.terrain.stairs:
             steps = np.repeat(np.arange(stairs.steps + 1), 2)
             x_m = stairs.start_m + stairs.tread_m * steps[:-1]
@@ -89,17 +98,17 @@ class _Lane:
             self._line(
                 pen,
                 np.vstack([(stairs.start_m, 0, 0), profile[1:]]),
-                "#77756e",
+                MUTED,
                 0.018 * self.reach_m,
             )
         return image
 
     def _draw_leg(self, pen: ImageDraw.ImageDraw, sample: int, leg: int, colour: str) -> None:
-        points, colour = self.legs[sample, leg], _HARMED if leg in self.harmed else colour
+        points, colour = self.legs[sample, leg], HARMED if leg in self.harmed else colour
         self._line(pen, points, colour, 0.066 * self.reach_m)
         planted = self.walk.trace.contacts[sample, leg]
         radius_m = self.mechanics.robot.foot.radius_m
-        self._dot(pen, points[3], _PLANTED if planted else colour, 0.8 * radius_m)
+        self._dot(pen, points[3], INK if planted else colour, 0.8 * radius_m)
 
     def _draw_body(self, pen: ImageDraw.ImageDraw, sample: int) -> None:
         corners = self.body[sample]
@@ -107,13 +116,13 @@ class _Lane:
         for face in _FACES:
             outward = corners[list(face)].mean(axis=0) - corners.mean(axis=0)
             if outward @ towards_camera > 0:
-                colour = _BODY_TOP if face == _FACES[-1] else _BODY_SIDE
+                colour = BODY_TOP if face == _FACES[-1] else BODY_SIDE
                 pen.polygon(self._pixels(corners[list(face)]), colour)
         for leg in np.flatnonzero(~self.mechanics.present):
             self._dot(
                 pen,
                 self.legs[sample, leg, 0] + (0, 0, 0.06 * self.reach_m),
-                _HARMED,
+                HARMED,
                 0.054 * self.reach_m,
             )
 
@@ -153,8 +162,8 @@ def frames(walks: Sequence[Walk], scenario: Scenario) -> list[Image.Image]:
     return result[::-1]
 
 
-def as_gif(images: Sequence[Image.Image]) -> bytes:
-    durations_ms = [round(1000 * CONTROL_PERIOD_S * _SAMPLES_PER_FRAME)] * len(images)
+def as_gif(images: Sequence[Image.Image], frame_s: float = _FRAME_S) -> bytes:
+    durations_ms = [round(1000 * frame_s)] * len(images)
     durations_ms[-1] = _LAST_FRAME_MS
     file = io.BytesIO()
     images[0].save(

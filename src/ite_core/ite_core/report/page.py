@@ -6,7 +6,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from ite_core.errors import IteError
 from ite_core.report import belief, charts, film
@@ -15,7 +15,7 @@ from ite_core.report.story import Story
 _ASSETS = Path(__file__).parent / "assets"
 
 
-def render(story: Story) -> str:
+def template(name: str) -> Template:
     templates = Environment(
         loader=FileSystemLoader(_ASSETS),
         autoescape=True,
@@ -23,8 +23,12 @@ def render(story: Story) -> str:
         trim_blocks=True,
     )
     templates.filters["data_uri"] = _data_uri
+    return templates.get_template(name)
+
+
+def render(story: Story) -> str:
     script = (_ASSETS / "slider.js").read_text(encoding="utf-8")
-    return templates.get_template("report.html").render(
+    return template("report.html").render(
         story=story,
         trials_chart=charts.trials_chart(story) if story.trials else None,
         script=script,
