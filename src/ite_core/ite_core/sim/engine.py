@@ -65,12 +65,24 @@ class Engine(ABC):
         motions.check(stacked.base.robot)
         if not 0 < seconds <= MAX_SECONDS or not 0 <= settle_s <= MAX_SECONDS:
             raise IteError(f"an episode and its settling last between 0 and {MAX_SECONDS:g} s")
-        rows = _paired(len(stacked), len(motions), pairs)
-        count, joints = len(rows[0]), stacked.offset_rad.shape[1]
+        robot_rows, motion_rows = _paired(len(stacked), len(motions), pairs)
+        count, joints = len(robot_rows), stacked.offset_rad.shape[1]
         angles = _for_each(start.angles_rad, count, joints, "angles") if start else None
         attitudes = _for_each(start.roll_pitch_rad if start else (0, 0), count, 2, "attitude")
-        settings = (terrain, seconds, settle_s, descriptor_named(descriptor), record)
-        return self._play(Episodes(stacked, motions, *rows, angles, attitudes, *settings))
+        episodes = Episodes(
+            robots=stacked,
+            motions=motions,
+            robot_rows=robot_rows,
+            motion_rows=motion_rows,
+            start_angles_rad=angles,
+            start_roll_pitch_rad=attitudes,
+            terrain=terrain,
+            seconds=seconds,
+            settle_s=settle_s,
+            descriptor=descriptor_named(descriptor),
+            record=record,
+        )
+        return self._play(episodes)
 
     @abstractmethod
     def _play(self, episodes: Episodes) -> Outcomes: ...

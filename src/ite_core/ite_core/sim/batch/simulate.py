@@ -87,8 +87,8 @@ class _Packed:
 
     def _with_traces(self, outcomes: Outcomes, rows: np.ndarray) -> Outcomes:
         starts = [3, *(kernel.POSE_COLUMNS + 3 * self.legs * np.arange(5))]
-        *motion, currents, forces = np.split(rows, starts, axis=-1)
-        traces = Trace(self.times_s, *motion, forces, currents)
+        *pose, angles, rates, torques, currents, forces = np.split(rows, starts, axis=-1)
+        traces = Trace(self.times_s, pose[0], pose[1], angles, rates, torques, forces, currents)
         episodes = self.episodes
         if episodes.descriptor.name != DUTY_FACTOR:
             described = episodes.descriptor.of(traces, episodes.robots.base)
