@@ -78,7 +78,10 @@ def predicted(robots: list[Mechanics], gaits: np.ndarray, free: np.ndarray) -> n
     out = engine_named("batch").play(robots, Gaits(gaits), seconds=EPISODE_S, pairs=pairs)
     rows = np.column_stack([out.twist, out.rms_currents[:, free].max(axis=1), out.fell])
     rows = np.nan_to_num(rows).reshape(len(robots), len(gaits), 5)
-    rows[..., 3] *= [[ROBOT.servo.stall_torque_nm / each.stall_torque_nm] for each in robots]
+    # A servo that seems stronger than its data sheet is not trusted to stay cooler.
+    rows[..., 3] *= [
+        [max(1, ROBOT.servo.stall_torque_nm / each.stall_torque_nm)] for each in robots
+    ]
     return rows
 
 

@@ -32,6 +32,9 @@ class Measure(NamedTuple):
     per_second: float  # how many independent readings a second of it is worth
     outlier: float = math.inf  # errors over this count for less
 
+    def scaled(self, errors: np.ndarray) -> np.ndarray:
+        return errors / (self.floor * np.sqrt(1 + abs(errors) * (1 / self.outlier)))
+
 
 # Lengths are in leg lengths, angles in radians, loads in stall torques.
 MEASURES = {
@@ -40,7 +43,7 @@ MEASURES = {
     "step_turn": Measure(0.008, 4.0, 0.08),
     "stride": Measure(0.04, 1.0, 0.3),
     "stride_turn": Measure(0.025, 1.0, 0.2),
-    "angle": Measure(0.005, 2.0),
+    "angle": Measure(0.003, 2.0, 0.01),
     "load": Measure(0.05, 0.5),
 }
 BODY_MEASURES = ("rocking", "step", "step_turn", "stride", "stride_turn")
@@ -74,6 +77,10 @@ class Replay:
         self.sizes = np.array([size for _, size, _ in channels], dtype=int)
         self.worths = np.array([MEASURES[name].per_second * span for name, _, span in channels])
 
+    @property
+    def measured_poses(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._positions_m, self._rotations
+
     def play(self, values: np.ndarray) -> Trace:
         unknowns = self._unknowns
         robots = unknowns.robots(values, self._start_rad + unknowns.part(values, "sag"))
@@ -91,8 +98,7 @@ class Replay:
             predicted = self.predicted(values, trace)
             parts = []
             for name, measured in self.measured.items():
-                error, measure = predicted[name] - measured, MEASURES[name]
-                error /= measure.floor * np.sqrt(1 + abs(error) / measure.outlier)
+                error = MEASURES[name].scaled(predicted[name] - measured)
                 parts.append(error.reshape(len(values), -1))
             parts += self._joint_errors(values, trace)
             return np.concatenate(parts, axis=1, dtype=np.float32)
@@ -156,7 +162,7 @@ class Replay:
                 predicted = _sampled(trace.torques_nm, ticks, shares, joints)
                 predicted -= rates * (damping * column("load_is_current"))
                 predicted /= servo.stall_torque_nm * np.exp(column("stall"))
-            errors.append((predicted - measured) / MEASURES[name].floor)
+            errors.append(MEASURES[name].scaled(predicted - measured))
         return errors
 
     def _take_poses(self, recording: Recording) -> None:
