@@ -15,6 +15,7 @@ from rclpy.parameter import Parameter
 from ite_bringup.parameters import ros_value
 from ite_core.errors import IteError
 from ite_core.files.config import setting
+from ite_ros_support.arguments import named_parameters
 from ite_ros_support.conversions import from_pose, stamp_from_ns, stamp_to_ns, to_pose
 from ite_ros_support.parameters import declare_settings, refuse_unknown_parameters
 
@@ -36,22 +37,24 @@ class Example:
 def make_node():
     with Probe() as probe:
 
-        def make(*assignments):
-            words = [word for each in assignments for word in ("-p", each)]
-            return rclpy.create_node(
+        def make(*assignments, words=()):
+            words = [*words, *(word for each in assignments for word in ("-p", each))]
+            node = rclpy.create_node(
                 "example",
                 context=probe.context,
                 cli_args=["--ros-args", *words],
                 start_parameter_services=False,
             )
+            node.words = words
+            return node
 
         yield make
 
 
 def test_parameters_are_declared_with_description_and_range(make_node):
-    node = make_node("radius_m:=2", "ports:=[a, b]", "format_version:=1")
-    assert declare_settings(node, Example) == Example(radius_m=2.0, ports=("a", "b"))
-    refuse_unknown_parameters(node)
+    node = make_node("radius_m:=2", "ports:=[a, b]", "offset_m:=[]", "format_version:=1")
+    assert declare_settings(node, Example) == Example(radius_m=2.0, ports=("a", "b"), offset_m=())
+    refuse_unknown_parameters(node, named_parameters(node.words))
     described = node.describe_parameter("radius_m")
     assert described.description == "How far"
     assert described.floating_point_range[0].to_value == 100
@@ -66,6 +69,7 @@ def test_parameters_are_declared_with_description_and_range(make_node):
         ("trials:=2.5", "trials"),
         ("method:=papre", "did you mean 'paper'"),
         ("radius:=3", "did you mean 'radius_m'"),
+        ("port:=[]", "did you mean 'ports'"),
         ("format_version:=2", "version 2"),
     ],
 )
@@ -73,7 +77,20 @@ def test_a_bad_parameter_is_refused_by_name(make_node, assignment, complaint):
     node = make_node(assignment)
     with pytest.raises(IteError, match=complaint):
         declare_settings(node, Example)
-        refuse_unknown_parameters(node)
+        refuse_unknown_parameters(node, named_parameters(node.words))
+
+
+def test_only_this_nodes_part_of_a_file_is_held_against_it(make_node, tmp_path):
+    path = tmp_path / "all.yaml"
+    text = "other: {ros__parameters: {gain: 1}}\n/**/example: {ros__parameters: {%s}}"
+    path.write_text(text % "trials: 3")
+    node = make_node("other:size:=2", words=["--params-file", str(path)])
+    assert declare_settings(node, Example).trials == 3
+    refuse_unknown_parameters(node, named_parameters(node.words))
+    path.write_text(text % "limits: {trials: 3}")
+    node = make_node(words=["--params-file", str(path)])
+    with pytest.raises(IteError, match=r"limits\.trials"):
+        refuse_unknown_parameters(node, named_parameters(node.words))
 
 
 def test_only_live_parameters_change_and_only_to_good_values(make_node):
@@ -96,6 +113,20 @@ def test_rcl_reads_back_what_the_stack_passes(make_node, text, numbers):
     read = declare_settings(node, Example)
     node.destroy_node()
     assert (read.label, list(read.offset_m)) == (text, numbers)
+
+
+def test_what_rcl_would_misread_is_refused_with_its_cause(make_node, tmp_path):
+    assert declare_settings(make_node("trials:=031"), Example).trials == 25
+    (tmp_path / "octal.yaml").write_text("toy:\n  ros__parameters:\n    ids: [7, 031]")
+    (tmp_path / "tabs.yaml").write_text("toy:\n\tros__parameters:\n\t\ttrials: 3")
+    for words, cause in (
+        (["-p", "trials:=031"], "reads 031 as 25; write 31"),
+        (["--params-file", f"{tmp_path}/octal.yaml"], "reads 031 as 25"),
+        (["--params-file", f"{tmp_path}/tabs.yaml"], "line 2 is indented with a tab"),
+    ):
+        with pytest.raises(IteError, match=cause):
+            named_parameters(words)
+    named_parameters(["-p", "trials:=007", "-p", 'label:="031"', "-p", "radius_m:=010.5"])
 
 
 @given(st.integers(0, 2**31 * 10**9 - 1))

@@ -71,7 +71,7 @@ def test_sdformat_accepts_the_world_and_can_refuse_one(sdformat, folder):
 def test_sdformat_puts_the_feet_where_the_kinematics_do(sdformat, damage):
     mechanics = mechanics_of(damage)
     placed = sdformat(document(model_element(mechanics, 0, camera=True)))
-    feet = leg_points(mechanics, np.nan_to_num(mechanics.stuck_rad))[:, -1]
+    feet = leg_points(mechanics, mechanics.stance_rad + np.nan_to_num(mechanics.stuck_rad))[:, -1]
     for leg in range(6):
         foot = placed.get(f"leg{leg}_tibia/solid1")
         assert (foot is not None) == mechanics.present[leg]

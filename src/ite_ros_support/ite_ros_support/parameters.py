@@ -3,7 +3,7 @@
 import array
 import dataclasses
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import (
@@ -22,6 +22,7 @@ from ite_core.files.versions import check_version
 Settings = TypeVar("Settings")
 VERSION_KEY, FORMAT_VERSION = "format_version", 1
 LARGEST_INTEGER = 2**63 - 1
+_NOT_GIVEN = "<not given>"
 
 
 def declare_settings(
@@ -36,10 +37,9 @@ def declare_settings(
     Only the fields in `live` can be set while the node runs. `on_change` then gets new settings.
     """
     fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-    given = _overrides(node)
-    if VERSION_KEY in given:
-        check_version(given[VERSION_KEY], FORMAT_VERSION, f"{node.get_name()}'s parameter file")
-    values = {name: value for name, value in given.items() if name in fields}
+    version = _given(node, VERSION_KEY, FORMAT_VERSION)
+    check_version(version, FORMAT_VERSION, f"{node.get_name()}'s parameter file")
+    values = {name: _given(node, name, field.default) for name, field in fields.items()}
     settings = from_mapping(kind, values, node.get_name())
     for name, field in fields.items():
         value = _plain(getattr(settings, name))
@@ -66,17 +66,23 @@ def declare_settings(
     return settings
 
 
-def refuse_unknown_parameters(node: Node) -> None:
-    """ROS ignores a misspelt parameter, which would leave a limit at its default unnoticed."""
+def refuse_unknown_parameters(node: Node, names: Iterable[str]) -> None:
+    """ROS ignores a misspelt parameter, which would leave a limit at its default unnoticed.
+
+    `names` may hold those of other nodes too: rcl decides which were given to this one.
+    """
     declared = sorted(node.get_parameters_by_prefix(""))
-    for name in _overrides(node):
-        if name not in declared and name != VERSION_KEY and not name.startswith("qos_overrides."):
+    for name in sorted(set(names) - {*declared, VERSION_KEY}):
+        if not name.startswith("qos_overrides.") and _given(node, name, _NOT_GIVEN) != _NOT_GIVEN:
             raise unknown_choice(f"{node.get_name()} parameter", name, declared)
 
 
-def _overrides(node: Node) -> dict[str, Any]:
-    # rclpy has no public view of the values given for parameters that are not yet declared.
-    return {name: _plain(given.value) for name, given in node._parameter_overrides.items()}
+def _given(node: Node, name: str, default: Any) -> Any:
+    """The value from the command line or a file, of whatever type, or else the default."""
+    descriptor = ParameterDescriptor(dynamic_typing=True)
+    value = node.declare_parameter(name, _plain(default), descriptor).value
+    node.undeclare_parameter(name)
+    return _plain(value)
 
 
 def _plain(value: Any) -> Any:

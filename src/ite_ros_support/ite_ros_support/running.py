@@ -9,12 +9,12 @@ from collections.abc import Callable
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
-from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ite_core.errors import IteError
-from ite_ros_support.executor import NodeExecutor
+from ite_ros_support.arguments import named_parameters
 from ite_ros_support.parameters import refuse_unknown_parameters
 
 # The status of a node that refuses its configuration. Starting it again would not help.
@@ -33,15 +33,17 @@ def run_node(make_node: Callable[[], Node], argv: list[str] | None = None) -> in
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: stopping.set())
     try:
+        names = named_parameters(sys.argv if argv is None else argv)
         _start_ros(argv)
         node = make_node()
-        executor = NodeExecutor(node)
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
         try:
-            refuse_unknown_parameters(node)
+            refuse_unknown_parameters(node, names)
             _spin(node, executor, stopping)
         finally:
             getattr(node, "close", lambda: None)()
-            _deliver_last_words(node)
+            _flush_publishers(node)
             node.destroy_node()
     except IteError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -51,7 +53,7 @@ def run_node(make_node: Callable[[], Node], argv: list[str] | None = None) -> in
     return 0
 
 
-def _deliver_last_words(node: Node) -> None:
+def _flush_publishers(node: Node) -> None:
     """A message dies with its publisher, and the last one says that the robot has stopped."""
     deadline = time.monotonic() + DELIVERY_S
     for publisher in node.publishers:
@@ -61,12 +63,12 @@ def _deliver_last_words(node: Node) -> None:
 def _start_ros(argv: list[str] | None) -> None:
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
-    except (rclpy_implementation.RCLError, rclpy_implementation.UnknownROSArgsError) as error:
+    except RuntimeError as error:
         cause = " ".join(str(error).split(", at ")[0].split())
         raise IteError(f"{cause}; check the arguments after --ros-args") from None
 
 
-def _spin(node: Node, executor: NodeExecutor, stopping: threading.Event) -> None:
+def _spin(node: Node, executor: Executor, stopping: threading.Event) -> None:
     # Python runs signal handlers only when the executor wakes, and simulated time may stand still.
     node.create_timer(SIGNAL_CHECK_S, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))
     if hasattr(node, "spin"):

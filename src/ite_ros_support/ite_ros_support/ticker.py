@@ -5,6 +5,7 @@ exactly those messages at their next tick. So the speed of the machine changes n
 """
 
 import copy
+import functools
 import os
 import time
 from collections.abc import Callable
@@ -18,13 +19,14 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from ite_ros_support.badges import discovered, wear_badge
 from ite_ros_support.conversions import NS_PER_S, stamp_to_ns
-from ite_ros_support.executor import Urgent
+from ite_ros_support.discovery import create_marker, discovered
 from ite_ros_support.inbox import Inbox
 from ite_ros_support.processes import process_space
 
-CALL_OUT_S = 0.25
+ANNOUNCE_PERIOD_S = 0.25
+# Only a lost connection makes a message this late.
+PATIENCE_S = 10.0
 QUEUE_DEPTH = 16
 
 
@@ -72,6 +74,7 @@ class Ticker:
         self._publishers: list[StampedPublisher] = []
         self._inboxes: list[Inbox] = []
         self._time_ns = 0
+        self._pending: Tick | None = None  # a tick that waits for its messages
         self._last_tick_wall_s = 0.0
         self._process_space = process_space()
 
@@ -88,8 +91,10 @@ class Ticker:
             return self._node.create_subscription(kind, topic, callback, qos)
         profile = lossless(qos)
         profile.depth = max(profile.depth, QUEUE_DEPTH)
-        self._inboxes.append(Inbox(self._node, kind, topic, callback, profile))
-        return self._inboxes[-1].subscription
+        inbox = Inbox(self._node.resolve_topic_name(topic), callback)
+        self._inboxes.append(inbox)
+        on_message = functools.partial(self._on_message, inbox)
+        return self._node.create_subscription(kind, topic, on_message, profile)
 
     def start(self, period_s: float, callback: Callable[[float], None]) -> None:
         """Call `callback(now_s)` every `period_s`; in lockstep, in whole 30 ms ticks."""
@@ -106,37 +111,58 @@ class Ticker:
                 node.destroy_subscription(subscription)
         name = node.get_name()
         self._acks = node.create_publisher(TickAck, ack_topic(name), QUEUE_DEPTH)
-        node.create_subscription(
-            Tick, tick_topic(name), self._on_tick, QUEUE_DEPTH, callback_group=Urgent()
-        )
-        self._badge = wear_badge(node)
-        node.create_timer(CALL_OUT_S, self._call_out, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        node.create_subscription(Tick, tick_topic(name), self._on_tick, QUEUE_DEPTH)
+        self._marker = create_marker(node)
+        wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        node.create_timer(ANNOUNCE_PERIOD_S, self._watch, clock=wall_clock)
 
-    def _call_out(self) -> None:
-        if time.monotonic() - self._last_tick_wall_s > CALL_OUT_S:
-            self._acknowledge(waiting=True)
+    def _watch(self) -> None:
+        idle_s = time.monotonic() - self._last_tick_wall_s
+        if not self._pending:
+            if idle_s > ANNOUNCE_PERIOD_S:
+                self._acknowledge(waiting=True)
+        elif idle_s > PATIENCE_S:
+            sent_ns = _sent_ns(self._pending)
+            for inbox in self._inboxes:
+                if inbox.is_behind(sent_ns.get(inbox.topic)):
+                    warning = f"a message on {inbox.topic} never came; going on without it"
+                    self._node.get_logger().warning(warning)
+                    inbox.skip_to(sent_ns[inbox.topic])
+            self._work_if_ready()
 
     def _on_tick(self, tick: Tick) -> None:
-        if tick.time_ns > self._time_ns:
-            self._time_ns = tick.time_ns
-            clock = cast(ROSClock, self._node.get_clock())
-            clock.set_ros_time_override(Time(nanoseconds=tick.time_ns, clock_type=clock.clock_type))
-            self._deliver(tick)
-            self._callback(tick.time_ns / NS_PER_S)
-            self._last_tick_wall_s = time.monotonic()
-        self._acknowledge(discovered=discovered(self._node, tick.roll_call))
-
-    def _deliver(self, tick: Tick) -> None:
-        promised = dict(zip(tick.topics, tick.stamps_ns, strict=True))
+        if tick.time_ns <= self._time_ns:
+            self._acknowledge(discovered=discovered(self._node, tick.roll_call))
+            return
+        self._pending, self._last_tick_wall_s = tick, time.monotonic()
         for inbox in self._inboxes:
+            # What was sent before its sender had discovered this node may never arrive.
             inbox.skip_to(tick.joined_ns)
+        self._work_if_ready()
+
+    def _on_message(self, inbox: Inbox, message: Any) -> None:
+        inbox.put(message)
+        self._work_if_ready()
+
+    def _work_if_ready(self) -> None:
+        if not (tick := self._pending):
+            return
+        sent_ns = _sent_ns(tick)
+        if any(inbox.is_behind(sent_ns.get(inbox.topic)) for inbox in self._inboxes):
+            return
+        self._pending, self._time_ns = None, tick.time_ns
+        clock = cast(ROSClock, self._node.get_clock())
+        clock.set_ros_time_override(Time(nanoseconds=tick.time_ns, clock_type=clock.clock_type))
         due = [
             (stamp_ns, inbox, message)
             for inbox in self._inboxes
-            for stamp_ns, message in inbox.collect(self._time_ns, promised.get(inbox.topic))
+            for stamp_ns, message in inbox.collect(tick.time_ns, sent_ns.get(inbox.topic))
         ]
         for _, inbox, message in sorted(due, key=lambda entry: entry[0]):
             inbox.callback(message)
+        self._callback(tick.time_ns / NS_PER_S)
+        self._last_tick_wall_s = time.monotonic()
+        self._acknowledge(discovered=discovered(self._node, tick.roll_call))
 
     def _acknowledge(self, **fields: Any) -> None:
         self._acks.publish(
@@ -145,9 +171,13 @@ class Ticker:
                 period_ns=self._period_ns,
                 process_space=self._process_space,
                 pid=os.getpid(),
-                badge=self._badge,
+                badge=self._marker,
                 topics=[publisher.topic for publisher in self._publishers],
                 stamps_ns=[publisher.last_stamp_ns for publisher in self._publishers],
                 **fields,
             )
         )
+
+
+def _sent_ns(tick: Tick) -> dict[str, int]:
+    return dict(zip(tick.topics, tick.stamps_ns, strict=True))

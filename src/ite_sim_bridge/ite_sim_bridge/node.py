@@ -18,11 +18,11 @@ from ite_core.errors import IteError
 from ite_core.robot.description import load_robot
 from ite_core.sim.bullet import STEP_S, BulletRobot, pybullet
 from ite_core.sim.terrain import Terrain
-from ite_ros_support.conductor import Conductor, Member
 from ite_ros_support.conversions import NS_PER_S, stamp_from_ns
 from ite_ros_support.parameters import declare_settings
 from ite_ros_support.qos import LATCHED
 from ite_ros_support.running import run_node
+from ite_ros_support.tick_scheduler import Member, TickScheduler
 from ite_sim_bridge.hardware import VirtualHardware, starting_damages
 from ite_sim_bridge.interface import BridgeInterface
 from ite_sim_bridge.pacing import Pacer
@@ -53,7 +53,8 @@ class SimBridge(Node):
         for subscription in list(self.subscriptions):  # its own /clock
             self.destroy_subscription(subscription)
 
-        robot, damages = load_robot(settings.description), starting_damages(settings)
+        robot = load_robot(settings.description).for_simulation()
+        damages = starting_damages(settings)
         terrain = Terrain(settings.slope_deg)
         self._bullet = BulletRobot(robot, damages, terrain, gui=settings.gui, limited=False)
         self._window = Window(self._bullet) if settings.gui else None
@@ -76,19 +77,19 @@ class SimBridge(Node):
             self._clock_topic = self.create_publisher(ClockMessage, "/clock", 10)
             self._held_topic = self.create_publisher(ClockMessage, "~/held", LATCHED)
             self.create_service(RunUntil, "~/run_until", self._on_run_until)
-        self._conductor = Conductor(self, settings.lockstep_nodes, TICK_NS, settings.patience_s)
-        self._conductor.publishers += self._interface.publishers
-        self._conductor.publishers += self._camera.publishers if self._camera else []
+        self._scheduler = TickScheduler(self, settings.lockstep_nodes, TICK_NS, settings.patience_s)
+        self._scheduler.publishers += self._interface.publishers
+        self._scheduler.publishers += self._camera.publishers if self._camera else []
         self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._created_s = time.monotonic()
 
     def spin(self, executor: Executor, stopping: threading.Event) -> None:
         self._executor, self._stopping = executor, stopping
-        self._spin_until(lambda: not self._conductor.missing())
+        self._spin_until(lambda: not self._scheduler.missing())
         if stopping.is_set():
             return
         self._time_ns = START_NS
-        if resumed_ns := self._conductor.start():
+        if resumed_ns := self._scheduler.start():
             self._time_ns, self._hold_ns = resumed_ns + OUTAGE_NS, math.inf
         self.get_logger().info(f"simulating; the servo bus is at {self._settings.port}")
         try:
@@ -106,9 +107,9 @@ class SimBridge(Node):
         if not pybullet.isConnected(self._bullet.client):
             self._hardware.bus.unplug()
             return
-        driver = self._conductor.members.get(DRIVER)
+        driver = self._scheduler.members.get(DRIVER)
         for _ in range(LINGER_TICKS if driver and driver.last_ack.pid else 0):
-            if driver and self._conductor.has_ended(driver.last_ack):
+            if driver and self._scheduler.has_ended(driver.last_ack):
                 break
             self._step()
             time.sleep(CONTROL_PERIOD_S)
@@ -116,11 +117,11 @@ class SimBridge(Node):
 
     def _tick(self) -> None:
         """Show the nodes this instant, let them act, and move the world on to the next."""
-        conductor, frame, self._begun_ns = self._conductor, None, self._time_ns
+        scheduler, frame, self._begun_ns = self._scheduler, None, self._time_ns
         if self._camera and self._is_frame_due():
             # Rendering overlaps the odometry's work on the frame before.
             frame = self._camera.camera.render(*self._bullet.pose(), self._time_ns / NS_PER_S)
-        due = conductor.due(self._time_ns)
+        due = scheduler.due(self._time_ns)
         self._wait_for(due)
         stamp_ns = self._time_ns if self._owns_time else self.get_clock().now().nanoseconds
         if self._owns_time:
@@ -128,14 +129,14 @@ class SimBridge(Node):
         self._interface.publish_state(stamp_ns)
         if self._camera and frame:
             self._camera.publish(stamp_ns, *frame)
-        conductor.send(due, self._time_ns)
+        scheduler.send(due, self._time_ns)
         self._wait_for([member for member in due if member.name == DRIVER])
         self._step()
 
     def _is_frame_due(self) -> bool:
         # Frames for a killed odometry node reach its successor, which has the same port. Fast DDS
         # 2.14 then hangs a reliable reader in `take` if it is told to skip a half-received one.
-        if ODOMETRY in self._conductor.missing():
+        if ODOMETRY in self._scheduler.missing():
             return False
         return self._time_ns // TICK_NS % self._settings.ticks_per_frame == 0
 
@@ -149,7 +150,7 @@ class SimBridge(Node):
 
     def _hold(self) -> None:
         """Hold once every node has done the work of the tick at `_hold_ns`."""
-        members = self._conductor.members.values()
+        members = self._scheduler.members.values()
         while self._time_ns > self._hold_ns and not self._stopping.is_set():
             if not self._hold_is_announced and not any(each.unanswered for each in members):
                 self._hold_is_announced = True
@@ -158,11 +159,11 @@ class SimBridge(Node):
 
     def _pace(self) -> None:
         factor = self._settings.real_time_factor
-        if self._conductor.missing() or not self._owns_time:
+        if self._scheduler.missing() or not self._owns_time:
             # A node that restarts should miss seconds of the robot's life, not minutes.
             factor = min(factor or 1.0, 1.0)
         self._pacer.advance(CONTROL_PERIOD_S, factor)
-        if not self._conductor.members:
+        if not self._scheduler.members:
             self._executor.spin_once(0)
         while (remaining_s := self._pacer.remaining_s()) and not self._stopping.is_set():
             self._executor.spin_once(remaining_s)
@@ -175,9 +176,9 @@ class SimBridge(Node):
             self._executor.spin_once()
 
     def _watch(self) -> None:
-        self._conductor.drop_the_dead()
+        self._scheduler.drop_lost_members()
         if not self._time_ns and time.monotonic() - self._created_s > 20:
-            missing = ", ".join(self._conductor.missing())
+            missing = ", ".join(self._scheduler.missing())
             self.get_logger().warning(f"the clock waits for {missing}", throttle_duration_sec=20)
 
     def _on_settings(self, settings: BulletSettings) -> None:

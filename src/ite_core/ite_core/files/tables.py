@@ -68,9 +68,7 @@ class Table:
             if not any("".join(row[column : column + 1]) for _, row in self.rows()):
                 raise IteError(f"{self.path}: the column {name} is empty; fill it in")
             if column < len(_split(self._line(line_number), self.delimiter, trim=False)):
-                raise IteError(
-                    f"{where}: the column {name} is empty; fill it in or delete the line"
-                )
+                raise IteError(f"{where}: the column {name} is empty; fill it in or drop the row")
             break
         if len(fields) > width or len(fields) <= max(columns):
             raise IteError(

@@ -27,7 +27,8 @@ def write_files(folder: Path, settings: BulletSettings) -> None:
         raise IteError(
             "Gazebo's clock waits for no node: keep real_time_factor above 0 and at most 1"
         )
-    mechanics = Mechanics.of(load_robot(settings.description), parse_damages([settings.damage]))
+    robot = load_robot(settings.description).for_simulation()
+    mechanics = Mechanics.of(robot, parse_damages([settings.damage]))
     scenery = folder.absolute() if settings.camera else None
     terrain = Terrain(settings.slope_deg)
     world = world_element(terrain, settings.real_time_factor, scenery, settings.seed)
@@ -36,9 +37,8 @@ def write_files(folder: Path, settings: BulletSettings) -> None:
     add(model, "pose", (0, 0, spawn_height_m(mechanics), 0, 0, 0))
     world.append(model)
     write_text(folder / "world.sdf", document(world))
-    write_text(
-        folder / "bridge.yaml", yaml.safe_dump(topics.bridged_topics(camera=settings.camera))
-    )
+    bridged = topics.bridged_topics(robot.joint_names, camera=settings.camera)
+    write_text(folder / "bridge.yaml", yaml.safe_dump(bridged))
     if scenery:
         write_scenery(scenery)
 

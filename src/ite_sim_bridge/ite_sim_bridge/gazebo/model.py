@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ite_core.robot.links import BASE_LINK, Hinge, Link, Shape, build_links, leg_points
-from ite_core.robot.mechanics import Mechanics
+from ite_core.robot.mechanics import STOP_RAD, Mechanics
 from ite_sim_bridge.camera.sim_camera import SimCamera
 from ite_sim_bridge.gazebo import topics
 from ite_sim_bridge.gazebo.sdf import add, add_system
@@ -15,7 +15,6 @@ from ite_sim_bridge.gazebo.sdf import add, add_system
 OPTICAL_FRAME = "camera_color_optical_frame"
 CAMERA_PERIOD_S = 0.06
 DEPTH_RANGE_M = (0.4, 8.0)
-JOINT_STOP_RAD = 1.6
 _BODY_RGBA, _LEG_RGBA = (0.16, 0.33, 0.55, 1), (0.85, 0.55, 0.2, 1)
 
 
@@ -32,13 +31,12 @@ def model_element(mechanics: Mechanics, generation: int, *, camera: bool) -> Ele
     name = model_name(generation)
     model = Element("model", name=name)
     poses = {BASE_LINK: np.eye(4)}
-    moving = []
+    moving, built_rad = [], built_angles_rad(mechanics)
     for link in build_links(mechanics):
         if hinge := link.hinge:
-            stuck_rad = mechanics.stuck_rad[hinge.index]
-            poses[link.name] = poses[hinge.parent] @ _hinge_pose(hinge, np.nan_to_num(stuck_rad))
+            poses[link.name] = poses[hinge.parent] @ _hinge_pose(hinge, built_rad[hinge.index])
             _add_joint(model, link.name, hinge, mechanics)
-            moving += [hinge.name] if np.isnan(stuck_rad) else []
+            moving += [hinge.name] if np.isnan(mechanics.stuck_rad[hinge.index]) else []
         element = _add_link(model, link, poses[link.name], mechanics)
         if camera and link.name == BASE_LINK:
             _add_camera(element, mechanics)
@@ -58,6 +56,11 @@ def model_element(mechanics: Mechanics, generation: int, *, camera: bool) -> Ele
     }
     add_system(model, "odometry-publisher", "OdometryPublisher", odometry)
     return model
+
+
+def built_angles_rad(mechanics: Mechanics) -> np.ndarray:
+    """The geometric angles in which the model is built: the stance, or where a joint is jammed."""
+    return mechanics.stance_rad + np.nan_to_num(mechanics.stuck_rad)
 
 
 def _hinge_pose(hinge: Hinge, angle_rad: float) -> np.ndarray:
@@ -95,8 +98,7 @@ def _add_link(model: Element, link: Link, pose: np.ndarray, mechanics: Mechanics
 
 def _rotor_kg_m2(mechanics: Mechanics) -> float:
     """As in PyBullet: enough to keep the servo's explicit spring stable at this step."""
-    servo = mechanics.robot.servo
-    return max(servo.armature_kg_m2 / 8, 2 * servo.stiffness_nm_per_rad * topics.STEP_S**2)
+    return max(mechanics.armature_kg_m2 / 8, 2 * mechanics.stiffness_nm_per_rad * topics.STEP_S**2)
 
 
 def _placed(shape: Shape) -> dict:
@@ -109,19 +111,18 @@ def _add_joint(model: Element, child: str, hinge: Hinge, mechanics: Mechanics) -
     if not np.isnan(mechanics.stuck_rad[hinge.index]):
         add(model, "joint", ends, name=hinge.name, type="fixed")
         return
-    servo = mechanics.robot.servo
     axis = {
         "xyz": hinge.axis,
-        "limit": {"lower": -JOINT_STOP_RAD, "upper": JOINT_STOP_RAD},
-        "dynamics": {"damping": servo.damping_nm_s_per_rad},
+        "limit": {"lower": -STOP_RAD, "upper": STOP_RAD},
+        "dynamics": {"damping": mechanics.damping_nm_s_per_rad},
     }
     add(model, "joint", ends | {"axis": axis}, name=hinge.name, type="revolute")
     # torque = clip(stiffness * error, +-limit) - damping * velocity; the joint has the damping.
-    limit_nm = servo.stall_torque_nm * mechanics.strength[hinge.index]
+    limit_nm = mechanics.stall_torque_nm * mechanics.strength[hinge.index]
     controller = {
         "joint_name": hinge.name,
         "topic": f"/{topics.target_topic(hinge.name)}",
-        "p_gain": servo.stiffness_nm_per_rad,
+        "p_gain": mechanics.stiffness_nm_per_rad,
         "i_gain": 0,
         "d_gain": 0,
         "cmd_max": limit_nm,
@@ -133,7 +134,7 @@ def _add_joint(model: Element, child: str, hinge: Hinge, mechanics: Mechanics) -
 
 def _add_camera(body: Element, mechanics: Mechanics) -> None:
     """Gazebo's cameras look along x, as the description's mount does."""
-    mount, lens = mechanics.robot.camera, SimCamera.intrinsics
+    mount, lens = mechanics.robot.require_camera(), SimCamera.intrinsics
     near_m, far_m = DEPTH_RANGE_M
     sensor = {
         "pose": [*mount.xyz_m, *mount.rpy_rad],
@@ -153,6 +154,6 @@ def _add_camera(body: Element, mechanics: Mechanics) -> None:
 
 def spawn_height_m(mechanics: Mechanics) -> float:
     """Just clear of the floor, also for a leg that is jammed pointing down."""
-    feet = leg_points(mechanics, np.nan_to_num(mechanics.stuck_rad))[:, -1]
+    feet = leg_points(mechanics, built_angles_rad(mechanics))[:, -1]
     lowest_m = mechanics.robot.foot.radius_m - feet[:, 2].min()
     return max(mechanics.standing_height_m, float(lowest_m)) + 0.002

@@ -1,6 +1,6 @@
 """The names on both sides of ros_gz_bridge, and its configuration."""
 
-from ite_core.robot.description import JOINT_NAMES
+from collections.abc import Sequence
 
 WORLD = "ite"
 STEP_S = 0.002
@@ -21,7 +21,7 @@ def bridged_services() -> list[str]:
     ]
 
 
-def bridged_topics(*, camera: bool) -> list[dict[str, str]]:
+def bridged_topics(joint_names: Sequence[str], *, camera: bool) -> list[dict[str, str]]:
     to_ros = [
         (CLOCK, f"world/{WORLD}/clock", "rosgraph_msgs/msg/Clock", "Clock"),
         (JOINT_STATES, JOINT_STATES, "sensor_msgs/msg/JointState", "Model"),
@@ -38,7 +38,7 @@ def bridged_topics(*, camera: bool) -> list[dict[str, str]]:
                 "CameraInfo",
             ),
         ]
-    targets = map(target_topic, JOINT_NAMES)
+    targets = map(target_topic, joint_names)
     to_gazebo = [(topic, topic, "std_msgs/msg/Float64", "Double") for topic in targets]
     return [
         {

@@ -55,7 +55,7 @@ def world_element(
     plane = {"geometry": {"plane": {"normal": (0, 0, 1), "size": (1000, 1000)}}}
     # A contact takes the lower of its two coefficients, so the robot's alone counts.
     friction = {"surface": {"friction": {"ode": {"mu": 10, "mu2": 10}}}}
-    add(hall, "collision", {**plane, **friction}, name="floor")
+    add(hall, "collision", {**plane, **friction}, name="ground")
     if scenery:
         _furnish(hall, scenery, seed)
     else:

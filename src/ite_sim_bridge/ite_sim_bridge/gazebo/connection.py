@@ -1,4 +1,4 @@
-"""Calls to Gazebo's world services, through ros_gz_bridge."""
+"""Gazebo's topics and world services, through ros_gz_bridge."""
 
 import time
 from collections.abc import Callable
@@ -12,18 +12,17 @@ from ite_core.errors import IteError
 from ite_sim_bridge.gazebo.topics import SERVICES
 
 TIMEOUT_S = 10.0
-POLL_S = 0.002
+POLL_S = 0.02
 
 
-class WorldServices:
-    """It has a node of its own, so that a callback of the bridge can wait for an answer.
+class GazeboConnection:
+    """It has a node and an executor of its own, so that a service of the bridge can wait for it.
 
-    Gazebo's time goes on during a wait, so `meanwhile` must keep the stack's clock going.
+    Gazebo's time goes on during such a wait, and the subscriptions of `node` are still served.
     """
 
-    def __init__(self, namespace: str, meanwhile: Callable[[], None]) -> None:
-        self._meanwhile = meanwhile
-        self._node = rclpy.create_node(
+    def __init__(self, namespace: str) -> None:
+        self.node = rclpy.create_node(
             "_sim_bridge_client",
             namespace=namespace,
             use_global_arguments=False,
@@ -31,10 +30,13 @@ class WorldServices:
             enable_rosout=False,
         )
         self._executor = SingleThreadedExecutor()
-        self._executor.add_node(self._node)
+        self._executor.add_node(self.node)
         self._clients: dict[str, Any] = {}
 
-    def connect(self) -> None:
+    def spin_once(self) -> None:
+        self._executor.spin_once(POLL_S)
+
+    def require_services(self) -> None:
         """An unsupported service fails to bridge silently, so check before changing anything."""
         try:
             from ros_gz_interfaces import srv
@@ -42,7 +44,7 @@ class WorldServices:
             raise IteError("this needs ros_gz_interfaces: install ros-jazzy-ros-gz") from None
         for name, kind in SERVICES.items():
             if name not in self._clients:
-                self._clients[name] = self._node.create_client(getattr(srv, kind), f"gazebo/{name}")
+                self._clients[name] = self.node.create_client(getattr(srv, kind), f"gazebo/{name}")
         for name, client in self._clients.items():
             self.wait_until(
                 client.service_is_ready,
@@ -54,8 +56,7 @@ class WorldServices:
         while not condition():
             if time.monotonic() > deadline:
                 raise IteError(failure)
-            self._executor.spin_once(POLL_S)
-            self._meanwhile()
+            self.spin_once()
 
     def create(self, name: str, sdf: str, pose: Pose) -> None:
         request = self._clients["create"].srv_type.Request()
@@ -72,7 +73,7 @@ class WorldServices:
         self._call("set_pose", request)
 
     def close(self) -> None:
-        self._node.destroy_node()
+        self.node.destroy_node()
 
     def _about_model(self, service: str, name: str) -> Any:
         request = self._clients[service].srv_type.Request()

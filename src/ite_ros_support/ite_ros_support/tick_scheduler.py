@@ -10,15 +10,14 @@ from typing import Any
 from ite_msgs.msg import Tick, TickAck
 from rclpy.node import Node
 
-from ite_ros_support.badges import discovered, wear_badge
-from ite_ros_support.executor import Urgent
+from ite_ros_support.discovery import create_marker, discovered
 from ite_ros_support.processes import is_running, process_space
 from ite_ros_support.ticker import QUEUE_DEPTH, StampedPublisher, ack_topic, tick_topic
 
 
 class Presence(enum.Enum):
     ABSENT = enum.auto()
-    CALLING = enum.auto()  # heard from, but it and the others have not yet discovered each other
+    JOINING = enum.auto()  # heard from, but it and the others have not yet discovered each other
     PRESENT = enum.auto()
 
 
@@ -32,10 +31,10 @@ class Member:
     sent_wall_s: float = 0.0
     # What the others may see. It lags `last_ack` until the member's next tick is due, because
     # how soon an answer comes depends on the machine.
-    promises: dict[str, int] = field(default_factory=dict)
+    sent_ns: dict[str, int] = field(default_factory=dict)
 
 
-class Conductor:
+class TickScheduler:
     """Create it after the simulator's own topics: members take its discovery for theirs too."""
 
     def __init__(self, node: Node, names: Sequence[str], tick_ns: int, patience_s: float) -> None:
@@ -51,10 +50,8 @@ class Conductor:
         }
         for member in self.members.values():
             on_ack = functools.partial(self._on_ack, member)
-            node.create_subscription(
-                TickAck, ack_topic(member.name), on_ack, QUEUE_DEPTH, callback_group=Urgent()
-            )
-        self._badge = wear_badge(node)
+            node.create_subscription(TickAck, ack_topic(member.name), on_ack, QUEUE_DEPTH)
+        self._marker = create_marker(node)
 
     def missing(self) -> list[str]:
         return [each.name for each in self.members.values() if each.presence != Presence.PRESENT]
@@ -68,7 +65,7 @@ class Conductor:
         index = time_ns // self._tick_ns
         return [
             member
-            for member in self._those(Presence.PRESENT)
+            for member in self._with(Presence.PRESENT)
             if index % max(1, round(member.last_ack.period_ns / self._tick_ns)) == 0
         ]
 
@@ -77,13 +74,13 @@ class Conductor:
         present = [member for member in members if member.presence == Presence.PRESENT]
         for member in present:
             ack = member.last_ack
-            member.promises = dict(zip(ack.topics, ack.stamps_ns, strict=True))
+            member.sent_ns = dict(zip(ack.topics, ack.stamps_ns, strict=True))
         self._time_ns, tick = time_ns, self._tick(time_ns)
         for member in present:
             member.unanswered, member.sent_wall_s = tick, time.monotonic()
             member.ticks.publish(tick)
 
-    def drop_the_dead(self) -> None:
+    def drop_lost_members(self) -> None:
         """Call this now and then. A slow member is waited for, up to `patience_s`."""
         for member in self.members.values():
             if member.presence == Presence.ABSENT:
@@ -98,60 +95,60 @@ class Conductor:
 
     def _drop(self, member: Member, cause: str) -> None:
         self._logger.warning(f"{member.name} {cause}; the simulation goes on without it")
-        member.presence, member.unanswered, member.promises = Presence.ABSENT, None, {}
+        member.presence, member.unanswered, member.sent_ns = Presence.ABSENT, None, {}
 
-    def _those(self, presence: Presence) -> list[Member]:
+    def _with(self, presence: Presence) -> list[Member]:
         return [member for member in self.members.values() if member.presence == presence]
 
     def _latest_ns(self) -> int:
         return max([self._time_ns, *(each.last_ack.time_ns for each in self.members.values())])
 
     def _tick(self, time_ns: int) -> Tick:
-        promises = {publisher.topic: publisher.last_stamp_ns for publisher in self.publishers}
+        sent_ns = {publisher.topic: publisher.last_stamp_ns for publisher in self.publishers}
         for member in self.members.values():
-            promises |= member.promises
+            sent_ns |= member.sent_ns
         return Tick(
             time_ns=time_ns,
             roll_call=self._roll_call(),
-            topics=list(promises),
-            stamps_ns=list(promises.values()),
+            topics=list(sent_ns),
+            stamps_ns=list(sent_ns.values()),
             joined_ns=self._joined_ns,
         )
 
     def _roll_call(self) -> list[str]:
-        if not (calling := self._those(Presence.CALLING)):
+        if not (joining := self._with(Presence.JOINING)):
             return []
-        members = calling + self._those(Presence.PRESENT)
-        return [self._badge, *(member.last_ack.badge for member in members)]
+        members = joining + self._with(Presence.PRESENT)
+        return [self._marker, *(member.last_ack.badge for member in members)]
 
     def _on_ack(self, member: Member, ack: TickAck) -> None:
         if ack.badge != member.last_ack.badge or member.presence == Presence.ABSENT:
             if self.has_ended(ack):
                 return
-            member.presence, member.unanswered, member.promises = Presence.CALLING, None, {}
+            member.presence, member.unanswered, member.sent_ns = Presence.JOINING, None, {}
         member.last_ack = ack
         if member.unanswered and ack.time_ns >= member.unanswered.time_ns:
             member.unanswered = None
-        for caller in self._those(Presence.CALLING):
-            if self._is_connected(caller.last_ack):
-                self._admit(caller)
-        if ack.waiting and (member.unanswered or self._those(Presence.CALLING)):
+        for newcomer in self._with(Presence.JOINING):
+            if self._is_connected(newcomer.last_ack):
+                self._admit(newcomer)
+        if ack.waiting and (member.unanswered or self._with(Presence.JOINING)):
             member.ticks.publish(member.unanswered or self._tick(0))
 
-    def _is_connected(self, caller: TickAck) -> bool:
+    def _is_connected(self, newcomer: TickAck) -> bool:
         """Discovery has two directions. A message sent before both are done may never arrive."""
-        present = [member.last_ack for member in self._those(Presence.PRESENT)]
+        present = [member.last_ack for member in self._with(Presence.PRESENT)]
         return (
-            self._badge in caller.discovered
-            and all(each.badge in caller.discovered for each in present)
-            and all(caller.badge in each.discovered for each in present)
-            and bool(discovered(self._node, [caller.badge]))
+            self._marker in newcomer.discovered
+            and all(each.badge in newcomer.discovered for each in present)
+            and all(newcomer.badge in each.discovered for each in present)
+            and bool(discovered(self._node, [newcomer.badge]))
         )
 
     def _admit(self, member: Member) -> None:
         ack = member.last_ack
         member.presence = Presence.PRESENT
-        member.promises = dict(zip(ack.topics, ack.stamps_ns, strict=True))
+        member.sent_ns = dict(zip(ack.topics, ack.stamps_ns, strict=True))
         self._joined_ns = self._latest_ns()
         if self._started:
             self._logger.info(f"{member.name} is back")
