@@ -26,10 +26,25 @@ class Parser(argparse.ArgumentParser):
     """Reports a mistake in one line. Flags cannot be abbreviated, so new ones break no script."""
 
     def __init__(self, **options: Any) -> None:
+        self._word_list: str | None = None
         options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
         super().__init__(allow_abbrev=False, **options)
         # Before Python 3.14, values such as -0.3,0.2 and -1e-3 are taken for flags.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
+        action = super().add_argument(*names, **options)
+        if not action.option_strings and action.nargs in ("*", "+"):
+            self._word_list = action.dest
+        return action
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """argparse ends a list of words at the first flag. Here it goes on afterwards."""
+        namespace, rest = super().parse_known_args(args, namespace)
+        if self._word_list and not any(word.startswith("-") for word in rest):
+            setattr(namespace, self._word_list, [*getattr(namespace, self._word_list), *rest])
+            rest = []
+        return namespace, rest
 
     def error(self, message: str) -> NoReturn:
         raise IteError(f"{message} (see '{self.prog} --help')")
