@@ -3,7 +3,7 @@ SHELL := /bin/bash
 PYTHON ?= python3
 RUN := scripts/with-ros
 
-.PHONY: demo test lint setup clean
+.PHONY: demo test lint setup setup-robot clean
 
 demo: setup
 	$(RUN) ite stack demo --no-trigger $(ARGS)
@@ -15,11 +15,16 @@ lint: .venv/.ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	.venv/bin/mypy scripts/prepare.py
+	.venv/bin/mypy scripts/install.py
 
 setup: install/.ready
 
-.venv/.ready: pyproject.toml scripts/prepare.py scripts/ros-wheels.txt
+# For a physical robot: no simulator and no test tools.
+setup-robot:
+	$(PYTHON) scripts/prepare.py robot-environment
+	$(PYTHON) scripts/prepare.py build
+
+.venv/.ready: pyproject.toml scripts/install.py scripts/ros-wheels.txt
 	$(PYTHON) scripts/prepare.py environment
 	@touch $@
 
