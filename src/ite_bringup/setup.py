@@ -24,6 +24,7 @@ setup(
     ],
     zip_safe=False,
     entry_points={
+        "console_scripts": ["model_publisher = ite_bringup.model_publisher:main"],
         "ite.checks": ["ros = ite_bringup.checks:checks"],
         "ite.commands": ["stack = ite_bringup.cli:register"],
     },

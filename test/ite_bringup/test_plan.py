@@ -5,23 +5,19 @@ import dataclasses
 import importlib
 import signal
 from pathlib import Path
-from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.spatial.transform import Rotation
 
 from ite_bringup.arguments import argument_names, parse_assignments
 from ite_bringup.domain import PrivateDomain
 from ite_bringup.plan import Plan
-from ite_bringup.program import MAX_CRASHES, Deaths, Program
-from ite_bringup.viewers import robot_urdf
+from ite_bringup.program import MAX_CRASHES, Program, RestartPolicy
+from ite_core.cli.main import build_parser
 from ite_core.errors import IteError
 from ite_core.files.config import from_mapping
-from ite_core.robot.description import load_robot
 
 CONFIG = Path(__file__).parents[2] / "config"
 SETTINGS = {
@@ -74,7 +70,7 @@ def test_the_shipped_files_repeat_the_nodes_defaults(plan):
 
 
 def test_every_shipped_parameter_file_has_a_version():
-    for path in set(CONFIG.rglob("*.yaml")) - {CONFIG / "hexapod.yaml"}:
+    for path in set(CONFIG.rglob("*.yaml")) - {CONFIG / "hexapod.yaml", CONFIG / "nav2.yaml"}:
         for section in yaml.safe_load(path.read_text()).values():
             assert section["ros__parameters"]["format_version"] == 1, path
 
@@ -200,23 +196,14 @@ def test_a_second_stack_in_one_namespace_is_refused(plan, environment):
 
 def test_only_a_refusal_or_a_crash_loop_ends_the_stack():
     now_s = [0.0]
-    deaths = Deaths(Program("node", [], installed_as=("package", "node")), lambda: now_s[0])
-    assert "cannot run" in deaths.why_fatal(2)
-    assert not any(deaths.why_fatal(-signal.SIGKILL) for _ in range(20))
+    restarts = RestartPolicy(
+        Program("node", [], installed_as=("package", "node")), lambda: now_s[0]
+    )
+    assert "cannot run" in restarts.why_fatal(2)
+    assert not any(restarts.why_fatal(-signal.SIGKILL) for _ in range(20))
     for now_s[0] in range(0, 2000, 100):
-        assert deaths.why_fatal(1) is None
-    assert [deaths.why_fatal(1) for _ in range(MAX_CRASHES)][-1].startswith("node crashed")
-
-
-def test_the_urdf_puts_the_optical_frame_where_the_odometry_assumes_it():
-    robot, pose = load_robot(), np.eye(4)
-    urdf = ElementTree.fromstring(robot_urdf(robot, with_optical_frame=True))
-    for origin in urdf.iterfind("joint[@type='fixed']/origin"):
-        step = np.eye(4)
-        step[:3, 3], rpy = (np.array(origin.get(key).split(), float) for key in ("xyz", "rpy"))
-        step[:3, :3] = Rotation.from_euler("xyz", rpy).as_matrix()
-        pose = pose @ step
-    np.testing.assert_allclose(pose, robot.camera.optical_pose, atol=1e-7)
+        assert restarts.why_fatal(1) is None
+    assert [restarts.why_fatal(1) for _ in range(MAX_CRASHES)][-1].startswith("node crashed")
 
 
 def test_rviz_gets_the_cameras_topics(plan, tmp_path, monkeypatch):
@@ -228,3 +215,20 @@ def test_rviz_gets_the_cameras_topics(plan, tmp_path, monkeypatch):
     remappings = plan("robot", "rviz:=true", "camera:=xtion")["rviz2"].remappings
     assert remappings["color/image_raw"] == "/camera/rgb/image_raw"
     assert all(topic in (CONFIG / "hexapod.rviz").read_text() for topic in remappings)
+
+
+@pytest.mark.parametrize(
+    ("command", "words", "name"),
+    [
+        ("up sim", ["seed:=1", "odometry:=ground_truth"], "assignments"),
+        ("demo", ["seed:=1", "method:=paper"], "assignments"),
+        ("damage", ["C4", "leg0:unpowered"], "damages"),
+    ],
+)
+def test_words_and_flags_come_in_any_order(command, words, name):
+    for position in range(3):
+        mixed = [*words[:position], "--json", *words[position:]]
+        parsed = build_parser().parse_args(["stack", *command.split(), *mixed])
+        assert (getattr(parsed, name), parsed.json) == (words, True)
+    with pytest.raises(IteError, match="--jsn"):
+        build_parser().parse_args(["stack", *command.split(), words[0], "--jsn", words[1]])

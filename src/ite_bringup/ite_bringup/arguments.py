@@ -23,7 +23,7 @@ class Arguments:
     params_file: str = setting("", "A parameter file of your own, laid over those in config/")
     state_dir: str = setting("", "Where run logs and the adapted gait are kept")
     respawn: bool = setting(True, "Start a node again when it dies")
-    robot_model: bool = setting(True, "Publish robot_description")
+    robot_model: bool = setting(True, "Publish robot_description and the legs' transforms")
     rviz: bool = setting(False, "Start RViz")
 
 

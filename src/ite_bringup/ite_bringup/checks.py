@@ -55,7 +55,7 @@ def _presets(camera: str | None) -> dict[str, list[str]]:
 
 def _listen(presets: dict[str, list[str]], environment: Mapping[str, str]) -> tuple[bool, str]:
     groups = [",".join(topics) for topics in presets.values()]
-    command = [sys.executable, "-m", "ite_bringup.listen", *groups]
+    command = [sys.executable, "-m", "ite_bringup.camera_probe", *groups]
     try:
         done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
     except subprocess.TimeoutExpired:

@@ -66,7 +66,7 @@ def _sourced_environment(install: Path) -> dict[str, str]:
 
 def _is_copy(folder: Path, root: Path) -> bool:
     is_built = folder.is_relative_to(root / "install") or folder.is_relative_to(root / "build")
-    return is_built and not (folder / "ite_msgs").is_dir()
+    return is_built and not any(folder.glob("*_msgs"))
 
 
 def _has(package: str) -> bool:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping
 from pathlib import Path
 
-from ite_bringup import gazebo, viewers
+from ite_bringup import gazebo, visualization
 from ite_bringup.arguments import RobotArguments, SimArguments, argument_names, split_arguments
 from ite_bringup.domain import try_lock
 from ite_bringup.locations import config_folder
@@ -16,7 +16,7 @@ from ite_bringup.parameters import ADAPTATION, BRIDGE, DRIVER, ODOMETRY, Paramet
 from ite_bringup.program import Program
 from ite_core.errors import IteError, unknown_choice
 from ite_core.robot.damage import parse_damages
-from ite_core.robot.description import load_robot
+from ite_core.robot.description import Robot, load_robot, save_robot
 
 # node: its package, and its file in config/
 _NODES = {
@@ -70,13 +70,14 @@ class Plan:
         robot = load_robot(parameters.of[DRIVER].get("description"))
         if isinstance(arguments, SimArguments):
             parse_damages([arguments.damage], robot)
+            robot = self._complete_for_simulation(robot, nodes)
         programs = {node: self._node(node) for node in nodes}
         if arguments.odometry not in ("rgbd", "ground_truth"):
             programs[ADAPTATION].remappings["odom"] = arguments.odometry
         if (imu_topic := parameters.of[ODOMETRY].get("imu_topic") or "imu") != "imu":
             programs[ADAPTATION].remappings["imu"] = imu_topic
         everything = list(programs.values())
-        everything += viewers.programs(
+        everything += visualization.programs(
             arguments, robot, self.folder, parameters.of[ODOMETRY], simulated=kind == "sim"
         )
         if isinstance(arguments, SimArguments):
@@ -136,6 +137,15 @@ class Plan:
             ros_home = Path(self.environment.get("ROS_HOME") or Path.home() / ".ros")
             run = f"{time.strftime('%Y%m%d-%H%M%S')}-{self.folder.name.rpartition('-')[2]}"
             of[ADAPTATION]["state_dir"] = str(ros_home / "ite" / "sim" / run)
+
+    def _complete_for_simulation(self, robot: Robot, nodes: list[str]) -> Robot:
+        """A freshly imported robot has no servo ids and no camera yet."""
+        completed = robot.for_simulation()
+        if completed != robot:
+            save_robot(completed, self.folder / "robot.yaml")
+            for node in nodes:
+                self.parameters.of[node]["description"] = str(self.folder / "robot.yaml")
+        return completed
 
     def _node(self, node: str) -> Program:
         package = _NODES[node][0]

@@ -57,7 +57,7 @@ class Program:
         ]
 
 
-class Deaths:
+class RestartPolicy:
     """Decides whether the end of a program is the end of the stack."""
 
     def __init__(self, program: Program, clock: Callable[[], float] = time.monotonic) -> None:

@@ -16,7 +16,7 @@ from ite_bringup.locations import find_program
 from ite_bringup.parameters import NODES
 from ite_bringup.plan import Plan, known_parameters
 from ite_bringup.process import GRACE_S
-from ite_bringup.program import RESPAWN_DELAY_S, Deaths, Program
+from ite_bringup.program import RESPAWN_DELAY_S, Program, RestartPolicy
 from ite_core.errors import IteError
 
 
@@ -64,10 +64,10 @@ def _sort_configurations(context: LaunchContext, kind: str) -> tuple[dict[str, s
 
 
 def _action(program: Program, shared_options: dict[str, Any]) -> ExecuteProcess:
-    deaths = Deaths(program)
+    restarts = RestartPolicy(program)
 
     def on_exit(event: Any, context: LaunchContext) -> list[Any]:
-        cause = None if context.is_shutdown else deaths.why_fatal(event.returncode)
+        cause = None if context.is_shutdown else restarts.why_fatal(event.returncode)
         if cause is None:
             return []
         return [Shutdown(reason=cause), OpaqueFunction(function=_fail, args=[cause])]

@@ -12,7 +12,7 @@ from typing import Self, TextIO
 from ite_bringup.domain import PrivateDomain
 from ite_bringup.plan import Plan
 from ite_bringup.process import ask_to_end, start_process, wait_or_kill
-from ite_bringup.program import RESPAWN_DELAY_S, Deaths, Program, describe_exit
+from ite_bringup.program import RESPAWN_DELAY_S, Program, RestartPolicy, describe_exit
 from ite_core.errors import IteError, unknown_choice
 
 POLL_S = 0.05
@@ -21,11 +21,11 @@ POLL_S = 0.05
 class _Child:
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.deaths = Deaths(program)
+        self.restarts = RestartPolicy(program)
         self.process: subprocess.Popen[str] | None = None
         self.reader = threading.Thread()
         self.start_at_s: float | None = 0.0
-        self.last_words = ""
+        self.last_error = ""
 
 
 class Stack:
@@ -144,7 +144,7 @@ class Stack:
             child.process = None
             self._on_death(child, status)
         if child.start_at_s is not None and time.monotonic() >= child.start_at_s:
-            child.start_at_s, child.last_words = None, ""
+            child.start_at_s, child.last_error = None, ""
             command = child.program.command_line()
             child.process = start_process(command, self.plan.environment, subprocess.PIPE)
             output = child.process.stdout
@@ -152,8 +152,8 @@ class Stack:
             child.reader.start()
 
     def _on_death(self, child: _Child, status: int) -> None:
-        if cause := child.deaths.why_fatal(status):
-            detail = child.last_words.removeprefix("error: ")
+        if cause := child.restarts.why_fatal(status):
+            detail = child.last_error.removeprefix("error: ")
             self._failure = self._failure or (f"{cause}: {detail}" if detail else cause)
             self._stopping.set()
             return
@@ -173,8 +173,8 @@ class Stack:
     def _relay(self, child: _Child, output: TextIO) -> None:
         with output:
             for line in map(str.rstrip, output):
-                if not child.last_words.startswith("error: "):
-                    child.last_words = line or child.last_words
+                if not child.last_error.startswith("error: "):
+                    child.last_error = line or child.last_error
                 if child.program.ends_last and self._stopping.is_set() and "[WARN]" in line:
                     continue  # the simulator misses the nodes that were told to end
                 # A refusal reaches the terminal once, as the stack's own error.

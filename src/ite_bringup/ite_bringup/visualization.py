@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import SubElement, fromstring, tostring
+from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import yaml
 
@@ -13,10 +13,10 @@ from ite_bringup.arguments import Arguments
 from ite_bringup.locations import config_folder, find_program
 from ite_bringup.program import Program
 from ite_core.errors import IteError
-from ite_core.robot.description import Robot
-from ite_core.robot.links import BASE_LINK
+from ite_core.robot.description import Robot, Vector
+from ite_core.robot.links import BASE_LINK, build_links
 from ite_core.robot.mechanics import Mechanics
-from ite_core.robot.urdf import spaced, to_urdf
+from ite_core.robot.urdf import display_urdf, spaced
 
 CAMERA_LINK, OPTICAL_FRAME = "camera_link", "camera_color_optical_frame"
 
@@ -44,23 +44,37 @@ def programs(
 
 
 def robot_urdf(robot: Robot, *, with_optical_frame: bool) -> str:
-    """The intact robot and its camera. A real camera's driver publishes the optical frame."""
-    root = fromstring(to_urdf(Mechanics.of(robot)))
-    frames = [(CAMERA_LINK, BASE_LINK, robot.camera.xyz_m, robot.camera.rpy_rad)]
-    if with_optical_frame:
-        frames.append((OPTICAL_FRAME, CAMERA_LINK, (0, 0, 0), (-math.pi / 2, 0, -math.pi / 2)))
-    for name, parent, xyz_m, rpy_rad in frames:
-        SubElement(root, "link", name=name)
-        joint = SubElement(root, "joint", name=f"{name}_mount", type="fixed")
-        SubElement(joint, "parent", link=parent)
-        SubElement(joint, "child", link=name)
-        SubElement(joint, "origin", xyz=spaced(xyz_m), rpy=spaced(rpy_rad))
+    """The intact robot, its feet and its camera. A real camera's driver adds the optical frame."""
+    root = fromstring(display_urdf(robot))
+    for link in build_links(Mechanics.of(robot)):
+        for foot in (shape for shape in link.shapes if shape.kind == "sphere"):
+            _add_frame(root, f"{link.name.partition('_')[0]}_foot", link.name, foot.centre_m)
+    if robot.camera:
+        _add_frame(root, CAMERA_LINK, BASE_LINK, robot.camera.xyz_m, robot.camera.rpy_rad)
+    if robot.camera and with_optical_frame:
+        _add_frame(root, OPTICAL_FRAME, CAMERA_LINK, (0, 0, 0), (-math.pi / 2, 0, -math.pi / 2))
+    # The owner's own model hangs on this one, unless its root has a name that is in use.
+    taken = {"odom", "base_footprint", *(link.get("name") for link in root.iter("link"))}
+    if (imported := robot.urdf_root) and imported.link not in taken:
+        _add_frame(root, imported.link, BASE_LINK, imported.xyz_m, imported.rpy_rad)
     return tostring(root, encoding="unicode")
 
 
+def _add_frame(
+    root: Element, name: str, parent: str, xyz_m: Vector, rpy_rad: Vector = (0, 0, 0)
+) -> None:
+    SubElement(root, "link", name=name)
+    joint = SubElement(root, "joint", name=f"{name}_mount", type="fixed")
+    SubElement(joint, "parent", link=parent)
+    SubElement(joint, "child", link=name)
+    SubElement(joint, "origin", xyz=spaced(xyz_m), rpy=spaced(rpy_rad))
+
+
 def _model_publisher(urdf: str) -> Program:
-    """robot_state_publisher also gives the legs' transforms, but ROS from wheels lacks it."""
-    standard = find_program("robot_state_publisher", "robot_state_publisher")
-    command = [standard] if standard else [sys.executable, "-m", "ite_bringup.model_publisher"]
-    parameters = {"robot_description": urdf}
-    return Program("robot_state_publisher", command, parameters=parameters, respawn=True)
+    return Program(
+        "robot_state_publisher",
+        [sys.executable, "-m", "ite_bringup.model_publisher"],
+        installed_as=("ite_bringup", "model_publisher"),
+        parameters={"robot_description": urdf},
+        respawn=True,
+    )
