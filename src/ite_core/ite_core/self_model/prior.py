@@ -15,7 +15,7 @@ _FATE_COSTS = {HANGING: 0.0, LOST: 0.0, HOLDING: 2.0}
 _LASTING = 0.9
 # How far the sound values move to the previous fit's. Under 1, so that they cannot wander off.
 _CALIBRATION = 0.8
-_FATE_CHANGE_COST = 3.0
+_FATE_CHANGE_COST = 8.0
 
 
 class Prior:

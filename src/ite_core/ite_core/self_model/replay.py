@@ -60,7 +60,7 @@ class Replay:
         self._leg_m = float(np.mean([sum(leg.lengths_m) for leg in unknowns.robot.legs]))
         self._take_poses(recording)
         self._take_joints(recording)
-        ticks = max(1, math.ceil(self.seconds / CONTROL_PERIOD_S))
+        ticks = math.ceil(self.seconds / CONTROL_PERIOD_S - 1e-3) + 1
         self._goals = Recorded(_goals_by_tick(recording, ticks))
         self.measured = self._body_motion(self._positions_m[None], self._rotations[None])
         self.measured["rocking"] = np.zeros((1, 2, len(self.pose_times_s)))
@@ -115,12 +115,11 @@ class Replay:
         """Each robot's positions and rotation matrices when the camera saw the real one."""
         times_s = self.pose_times_s - self._unknowns.part(values, "pose_delay")[:, None]
         ticks, shares = _between_ticks(times_s, len(trace.times_s))
-        rows, shares = np.arange(len(values))[:, None], shares[..., None]
-        positions, quaternions = (
-            each[rows, ticks] * (1 - shares) + each[rows, ticks + 1] * shares
-            for each in (trace.positions_m, trace.quaternions)
-        )
-        rotations = _matrices(quaternions)
+        table = np.concatenate([trace.positions_m, trace.quaternions], axis=-1).reshape(-1, 7)
+        rows = ticks + len(trace.times_s) * np.arange(len(values))[:, None]
+        before = table.take(rows, axis=0)
+        poses = before + (table.take(rows + 1, axis=0) - before) * shares[..., None]
+        positions, rotations = poses[..., :3], _matrices(poses[..., 3:])
         centres = self._unknowns.centres_m(values).astype(np.float32)
         return positions - np.einsum("npij,nj->npi", rotations, centres), rotations
 
@@ -242,8 +241,11 @@ def _between_ticks(times_s: np.ndarray, count: int) -> tuple[np.ndarray, np.ndar
 def _sampled(
     table: np.ndarray, ticks: np.ndarray, shares: np.ndarray, joints: np.ndarray
 ) -> np.ndarray:
-    before = table[:, ticks, joints]
-    return before + (table[:, ticks + 1, joints] - before) * shares
+    flat, places = table.reshape(len(table), -1), ticks * table.shape[2] + joints
+    before = flat.take(places, axis=1)
+    if not (abs(shares) > 0.01).any():  # as when the servos are read once in each control period
+        return before
+    return before + (flat.take(places + table.shape[2], axis=1) - before) * shares
 
 
 def _matrices(quaternions: np.ndarray) -> np.ndarray:

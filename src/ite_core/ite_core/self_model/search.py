@@ -6,7 +6,9 @@ Those come from the linearised errors, and also blindly, since a foot that no lo
 ground leaves no gradient.
 """
 
+import heapq
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -61,7 +63,7 @@ class Search:
                 known.values, known.cost = row, cost
 
     def best(self, count: int) -> list[Hypothesis]:
-        return sorted(self._found.values(), key=lambda each: each.cost)[:count]
+        return heapq.nsmallest(count, self._found.values(), key=attrgetter("cost"))
 
     def advance(self, width: int = 0, blind_tries: int = 0) -> None:
         beam = self._beam(width or _BEAM)
@@ -178,11 +180,12 @@ class Search:
         picks = rng.permutation(np.flatnonzero(self._visible(values)[self._try_columns]))[:count]
         sizes = self._try_sizes[picks] * rng.uniform(0.75, 1.25, len(picks))
         changes += zip(self._try_columns[picks], sizes, strict=True)
+        tried = set(self._try_columns[picks].tolist()) - set(faults.tolist())
         proposals = np.tile(values, (len(changes), 1))
         for row, (column, size) in zip(proposals, changes, strict=True):
             # A leg's faults can stand in for each other, so a new one mostly replaces the old.
             leg = unknowns.leg_of[column]
-            if leg >= 0 and column not in faults and column not in fates and rng.random() < 0.7:
+            if leg >= 0 and column in tried and rng.random() < 0.7:
                 rivals = faults[unknowns.leg_of[faults] == leg]
                 row[rivals] = sound[rivals]
             row[column] = size
