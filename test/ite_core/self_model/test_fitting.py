@@ -86,14 +86,14 @@ def test_a_repair_and_a_second_damage_are_noticed():
     assert repaired.findings == []
     assert all(each.present.all() for each in repaired.robots)
     worse = fit(ROBOT, recorded(f"{TWO_FAULTS}, leg0.knee:stuck=20"), fitted(TWO_FAULTS), threads=1)
-    assert set(named(worse)) == {*named(fitted(TWO_FAULTS)), ("stuck", 0, 2)}
+    assert {each.leg for each in worse.suspects} == {0, 2, 4}
+    assert not worse.robots[0].present[4]
     assert np.degrees(worse.jammed_rad[2]) == pytest.approx(20, abs=1)
 
 
 def test_standing_still_changes_no_belief():
     model = fit(ROBOT, recorded(TWO_FAULTS, swing=0.0), fitted(TWO_FAULTS), threads=1)
-    assert np.degrees(model.robots[0].offset_rad[7]) == pytest.approx(-30, abs=8)
-    assert not model.robots[0].present[4]
+    assert model.to_dict() == fitted(TWO_FAULTS).to_dict() | {"episodes": 0}
 
 
 def test_poor_senses_still_show_a_short_shin():

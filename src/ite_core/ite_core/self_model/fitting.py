@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from ite_core.control.oscillator import PERIOD_S
 from ite_core.errors import IteError
 from ite_core.robot.description import Robot
 from ite_core.self_model.evidence import Evidence
@@ -27,6 +28,7 @@ _BUDGET_S = 30_000.0
 # Two rounds that together gain less than this end the search.
 _STALLED = 1.5
 _MOST_FATES = 27
+_MOVING_RAD_S = 0.1
 
 
 def fit(
@@ -43,12 +45,12 @@ def fit(
 
     The recordings, oldest first, must all show the robot as it is now. `effort` scales the time
     that the search may take. `spend` is told the simulated seconds before each batch of them, and
-    may raise an exception to cancel the fit. With under SHORTEST_S of motion, the result is
-    `SelfModel.guess`, which explains nothing.
+    may raise an exception to cancel the fit. A robot that stands, or has moved for under SHORTEST_S,
+    teaches nothing: the result is then `SelfModel.guess`.
     """
     given = [recordings] if isinstance(recordings, Recording) else list(recordings)
     _check(robot, given, previous)
-    usable = [each for each in given if each.seconds >= SHORTEST_S and len(each.goal_times_s)]
+    usable = [each for each in given if _moving_s(each) >= SHORTEST_S]
     if not usable:
         return SelfModel.guess(robot, given[-1].limp, previous, seed)
     unknowns = _unknowns(robot, usable, given[-1].limp, previous)
@@ -89,6 +91,14 @@ def _check(robot: Robot, recordings: list[Recording], previous: SelfModel | None
             raise IteError(
                 f"{robot.name} has {robot.joint_count} joints, but the data have {count}"
             )
+
+
+def _moving_s(recording: Recording) -> float:
+    """For how long the goals keep changing."""
+    spans_s = np.diff(recording.goal_times_s)
+    changes = abs(np.diff(recording.goals_rad, axis=0)).max(axis=1, initial=0)
+    moves_s = recording.goal_times_s[1:][changes > _MOVING_RAD_S * spans_s]
+    return float(np.minimum(np.diff(moves_s), PERIOD_S / 2).sum())
 
 
 def _unknowns(

@@ -1,5 +1,6 @@
 """What a fit believes: a few robots that explain the motion about equally well."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -58,11 +59,16 @@ class SelfModel:
         previous: "SelfModel | None" = None,
         seed: int = 0,
     ) -> "SelfModel":
-        """The likeliest robots before any motion is seen: a newly silent leg is lost or hangs."""
+        """The likeliest robots before any motion is seen: a newly silent leg is lost or hangs.
+
+        They explain nothing, unless they are the previous ones because no servo has changed.
+        """
         count, rng = robot.joint_count, np.random.default_rng(seed)
         limp = np.zeros(count, dtype=bool) if limp is None else np.array(limp, dtype=bool)
         if limp.shape != (count,):
             raise IteError(f"{robot.name} has {count} joints, but got {limp.size} flags")
+        if previous is not None and np.array_equal(limp, previous.limp):
+            return dataclasses.replace(previous, episodes=0.0)
         jammed = np.full(count, np.nan) if previous is None else previous.jammed_rad
         unknowns = Unknowns(robot, limp, limp, np.where(limp, np.nan, jammed))
         if previous is None:
