@@ -23,7 +23,7 @@ def doctor(capfd, monkeypatch):
 def test_a_good_installation_passes(doctor):
     status, checks = doctor()
     assert status == 0
-    assert [name for name in checks if checks[name]["ok"]] == ["python", "packages", "repertoire"]
+    assert {"python", "packages", "simulator", "repertoire"} == set(checks)
 
 
 def test_a_repertoire_for_another_robot_fails_with_its_remedy(doctor, tmp_path):
@@ -31,6 +31,32 @@ def test_a_repertoire_for_another_robot_fails_with_its_remedy(doctor, tmp_path):
     status, checks = doctor("--description", tmp_path / "long.yaml")
     assert (status, checks["repertoire"]["ok"]) == (1, False)
     assert "ite map build" in checks["repertoire"]["remedy"]
+
+
+def shadow(folder, monkeypatch, module, code):
+    (folder / f"{module}.py").write_text(code)
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=":")
+
+
+def test_a_physical_robot_needs_no_simulator(doctor, tmp_path, monkeypatch):
+    shadow(tmp_path, monkeypatch, "pybullet", "raise ImportError('absent')")
+    assert (doctor()[0], doctor("--for", "robot")[0]) == (1, 0)
+
+
+def test_ubuntus_old_coverage_is_named_as_the_cause(doctor, tmp_path, monkeypatch):
+    # Like the real 7.4.4, it lacks the types that Numba looks for.
+    shadow(tmp_path, monkeypatch, "coverage", "import types")
+    (tmp_path / "coverage-7.4.4.dist-info").mkdir()
+    (tmp_path / "coverage-7.4.4.dist-info" / "METADATA").write_text(
+        "Name: coverage\nVersion: 7.4.4"
+    )
+    if not import_problem("numba"):
+        pytest.skip("this Numba does not mind an old coverage")
+    status, checks = doctor("--for", "robot")
+    assert status == 1
+    assert f"coverage 7.6.1 or later, but {tmp_path} has 7.4.4" in checks["packages"]["detail"]
+    assert "make setup" in checks["packages"]["remedy"]
 
 
 def test_a_failed_import_is_named():

@@ -1,9 +1,11 @@
 """The checks of `ite doctor`. Other packages add theirs through the entry points `ite.checks`."""
 
+import re
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from importlib import metadata
 
 from ite_core.errors import IteError
 from ite_core.plugins import plugins
@@ -11,7 +13,10 @@ from ite_core.plugins import plugins
 # What a check is needed for. Each use includes those before it.
 USES = ("core", "stack", "robot")
 _SUPPORTED_PYTHONS = ((3, 11), (3, 12))
-_PACKAGES = ("numpy", "scipy", "numba", "pybullet", "matplotlib", "jinja2", "yaml", "tqdm")
+_PACKAGES = ("numpy", "scipy", "numba", "matplotlib", "jinja2", "yaml", "tqdm")
+# Packages of Ubuntu 24.04 that are too old: the first version that works, and who needs it.
+_OLDEST_WORKING = {"coverage": ("7.6.1", "Numba"), "blinker": ("1.9", "Open3D")}
+CLASH_REMEDY = "run `make setup` or `make setup-robot`, which puts a newer one in .venv/"
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Subject:
     camera: str | None = None
     repertoire: str | None = None
     description: str | None = None
+    simulator: bool = True
 
 
 def run_checks(subject: Subject) -> list[Check]:
@@ -55,6 +61,23 @@ def import_problem(*modules: str, environment: Mapping[str, str] | None = None) 
     return (done.stderr.strip().splitlines() or [f"crashed with status {done.returncode}"])[-1]
 
 
+def version_clash(package: str) -> str | None:
+    """A sentence, if this package is installed in a version that is known to break another."""
+    oldest, victim = _OLDEST_WORKING[package]
+    try:
+        found = metadata.distribution(package)
+    except metadata.PackageNotFoundError:
+        return None
+    if _numbers(found.version) >= _numbers(oldest):
+        return None
+    where = found.locate_file("")
+    return f"{victim} needs {package} {oldest} or later, but {where} has {found.version}"
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", version)]
+
+
 def _core_checks(subject: Subject) -> Iterator[Check]:
     version = sys.version_info[:2]
     yield Check(
@@ -63,14 +86,16 @@ def _core_checks(subject: Subject) -> Iterator[Check]:
         "Python {}.{}".format(*version),
         "use Python 3.11 or 3.12",
     )
+    reinstall = "run `make setup`, or `pip install .` in the checkout"
     problem = import_problem(*_PACKAGES)
-    yield Check(
-        "packages",
-        problem is None,
-        problem or ", ".join(_PACKAGES),
-        "run `make setup`, or `pip install .` in the checkout",
-    )
-    if problem is None:
+    clash = version_clash("coverage") if problem else None
+    detail = clash or problem or ", ".join(_PACKAGES)
+    yield Check("packages", not problem, detail, CLASH_REMEDY if clash else reinstall)
+    if subject.simulator:
+        absent = import_problem("pybullet")
+        remedy = f"{reinstall}; a physical robot needs none, so check it with --for robot"
+        yield Check("simulator", not absent, absent or "PyBullet loads", remedy)
+    if not problem:
         yield _repertoire_check(subject)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ite_core.doctor import Check, Subject, import_problem
+from ite_core.doctor import CLASH_REMEDY, Check, Subject, import_problem, version_clash
 
 _APT_PACKAGES = {"libusb": "libusb-1.0-0", "libGL.": "libgl1", "libEGL": "libegl1"}
 
@@ -10,6 +10,8 @@ _APT_PACKAGES = {"libusb": "libusb-1.0-0", "libGL.": "libgl1", "libEGL": "libegl
 def checks(_: Subject) -> Iterator[Check]:
     problem = import_problem("open3d")
     remedy = import_remedy(problem or "")
+    if problem and ".so" not in problem and (clash := version_clash("blinker")):
+        problem, remedy = f"{problem}; {clash}", CLASH_REMEDY
     yield Check("system libraries", problem is None, problem or "Open3D loads", remedy, "stack")
 
 

@@ -36,7 +36,8 @@ def register(subparsers: common.Subparsers) -> None:
 def run(args: argparse.Namespace) -> int:
     from ite_core.doctor import USES, Subject, run_checks
 
-    checks = run_checks(Subject(args.port, args.camera, args.map, args.description))
+    simulator = args.use != "robot"
+    checks = run_checks(Subject(args.port, args.camera, args.map, args.description, simulator))
     lines = []
     for check in checks:
         if _HEADINGS[check.needed_for] not in lines:

@@ -33,8 +33,13 @@ def _silenced(descriptor: int) -> Iterator[None]:
         os.close(null)
 
 
-with _silenced(2):
-    import pybullet
+try:
+    with _silenced(2):
+        import pybullet
+except ImportError as error:
+    raise IteError(
+        f"PyBullet cannot be loaded ({error}): run `make setup` or `pip install pybullet`"
+    ) from None
 
 _JAM_TORQUE_NM = 100.0
 
