@@ -1,6 +1,7 @@
 # The first run of any target sets up .venv/ and install/, and says what it installs.
 SHELL := /bin/bash
 PYTHON ?= python3
+WORKERS ?= 2
 RUN := scripts/with-ros
 
 .PHONY: demo test lint setup setup-robot clean
@@ -9,7 +10,7 @@ demo: setup
 	$(RUN) ite stack demo --no-trigger $(ARGS)
 
 test: setup
-	$(RUN) python -m pytest $(ARGS)
+	$(RUN) python -m pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.ready
 	.venv/bin/ruff check .

@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, settings
 
 from ite_core.cli.main import main
 
+pytest_plugins = ["parallel"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

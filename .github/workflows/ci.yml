@@ -20,7 +20,7 @@ jobs:
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
 
-  # A robot: ROS 2 Jazzy from apt, rosdep, plain colcon and the real `ros2 launch`.
+  # ROS 2 Jazzy from apt, and the real `ros2 launch`: the manual's way.
   jazzy:
     runs-on: ubuntu-24.04
     container: ros:jazzy-ros-base
@@ -28,28 +28,22 @@ jobs:
     defaults:
       run:
         shell: bash
-    env:
-      # Ubuntu 24.04 lets rosdep install its pip keys only with this.
-      PIP_BREAK_SYSTEM_PACKAGES: "1"
     steps:
       - uses: actions/checkout@v4
-      - name: Install the declared dependencies
-        run: |
-          apt-get -qq update
-          apt-get -qq install --yes python3-pip libgl1 libegl1 libusb-1.0-0
-          rosdep update --rosdistro jazzy
-          rosdep install --from-paths src --ignore-src --rosdistro jazzy --default-yes \
-            --skip-keys python3-numba
-          python3 -m pip install "numba>=0.59" "numpy<2"
-      - name: Build
+      - name: Install as on a robot
         run: |
           source /opt/ros/jazzy/setup.bash
-          colcon build
-      - name: Test the nodes and the launch files
-        run: |
-          apt-get -qq install --yes python3-hypothesis python3-psutil python3-pytest-timeout \
-            ros-jazzy-ros-gz libegl-mesa0
+          make setup-robot
           source install/setup.bash
-          ros2 launch ite_bringup sim.launch.py --show-args
-          python3 -m pytest test/ite_bringup test/ite_ros_support test/end_to_end \
-            test/ite_sim_bridge/test_gazebo_stack.py
+          ite doctor --for robot --json > doctor.json || true  # it has no servos and no camera
+          python3 -c "
+          import json
+          checks = json.load(open('doctor.json'))['checks']
+          assert all(check['ok'] or check['needed_for'] == 'robot' for check in checks), checks"
+          ros2 launch ite_bringup robot.launch.py --show-args
+      - name: Add the simulators, and test the nodes and the launch files
+        run: |
+          apt-get -qq update
+          apt-get -qq install --yes ros-jazzy-ros-gz libegl-mesa0
+          source /opt/ros/jazzy/setup.bash
+          make test ARGS="-m ros"

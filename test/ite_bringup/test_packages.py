@@ -1,6 +1,7 @@
 """What colcon and rosdep are told agrees with the code and with the wheel."""
 
 import ast
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -68,3 +69,19 @@ def test_all_versions_agree():
         ElementTree.parse(path).findtext("version") for path in ROOT.glob("src/*/package.xml")
     }
     assert versions | {setup_argument(each, "version") for each in PACKAGES} == {PROJECT["version"]}
+
+
+def test_ros2_launch_needs_only_what_the_systems_python_has():
+    """`ros2` runs the launch files outside .venv/, where ROS brought just NumPy and PyYAML."""
+    code = """
+import os, sys
+before = set(sys.modules)
+from ite_bringup.plan import Plan
+for kind in ("sim", "robot"):
+    Plan(kind, {"namespace": f"test{os.getpid()}"}, {}).close()
+print(*{name.partition(".")[0] for name in set(sys.modules) - before})
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    modules = set(done.stdout.split()) - set(sys.stdlib_module_names)
+    others = {name for name in modules if not name.startswith(("_", "cython", "ite_"))}
+    assert others == {"numpy", "yaml"}

@@ -99,6 +99,7 @@ def test_two_robots_run_side_by_side_and_leave_no_process(probe, tmp_path, launc
     right.end(signal.SIGKILL)
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("launcher", LAUNCHERS)
 def test_the_robot_stack_respawns_at_rest_and_ctrl_c_lays_it_down(probe, tmp_path, launcher):
     port = tmp_path / "bus"

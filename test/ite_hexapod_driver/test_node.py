@@ -15,7 +15,7 @@ from ite_sim_bridge.virtual_bus.bus import VirtualBus
 from ros_helpers import Probe
 from servo_rig import ROBOT, index
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus  # noqa: E402
 from ite_msgs.msg import Gait, ServoHealth, ServoState  # noqa: E402

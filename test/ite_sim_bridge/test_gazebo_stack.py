@@ -22,7 +22,7 @@ from ite_bringup.locations import find_program
 from ite_bringup.stack import Stack
 from ite_ros_support.qos import LATCHED
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 STAND_IN = Path(__file__).parent / "gazebo_stand_in" / "parameter_bridge.py"
 needs_gazebo = pytest.mark.skipif(
     not (shutil.which("gz") and find_program("ros_gz_bridge", "parameter_bridge")),
