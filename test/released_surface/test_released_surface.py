@@ -26,7 +26,6 @@ CHEAP_COMMANDS = [
     "map plot {samples}/repertoire.npz --out {out}/plot.png",
     "policy show {samples}/policy.npz",
     "adapt --damage C4 --log {out}/run.jsonl",
-    "adapt --damage C4 --method paper",
 ]
 
 

@@ -1,17 +1,19 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 from ite_core.control.oscillator import TRIPOD
-from ite_core.experiments import ablation, hexapod, knockouts
+from ite_core.experiments import ablation, hexapod, knockouts, self_model
 from ite_core.experiments.catalog import Options, load_experiment
 from ite_core.experiments.recovery import CASES, UNSEEN
 from ite_core.experiments.summary import format_table
 from ite_core.repertoire import Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
+from ite_core.tasks.legged import forecaster
 from ite_core.tasks.legged.damage_priors import likely_damages
 from ite_core.tasks.legged.simulated_trials import run_trials
 from ite_core.tasks.map_search import MapSearch
@@ -55,6 +57,21 @@ def test_the_baselines_in_36_dimensions_do_climb(algorithm):
     algorithm(measure, Repertoire(np.zeros((1, 36)), np.zeros((1, 6)), np.ones(1)), 0, 150)
     at_random = 0.3 * np.random.default_rng(0).random((150, 36)).mean(axis=1) - 0.12
     assert max(heights) > at_random.max() + 0.015
+
+
+def test_the_self_models_ablation_sets_each_variant_beside_the_paper(monkeypatch):
+    monkeypatch.setattr(forecaster, "_SCREENED", 1000)
+    monkeypatch.setattr(self_model, "GENERATIONS", 2)
+    monkeypatch.setattr(self_model, "MapSearch", partial(MapSearch, max_trials=1))
+    modelled, unmodelled = self_model.jobs(Options(quick=True))
+    assert modelled["seed"] == unmodelled["seed"] == 1000
+    rows = self_model.run(modelled)
+    table = {row["variant"]: row for row in self_model.summarise(rows)}
+    assert [row["trials"] for row in table.values()] == [1, 1, 0, 1, 0, 1]
+    default, paper = table["fit, polish, trials"], table["paper"]
+    assert default["of_paper"] == pytest.approx(default["speed"] / paper["speed"])
+    assert default["seconds"] > 5 >= paper["seconds"]
+    self_model.plot(rows, Figure(layout="constrained"))
 
 
 def test_a_fall_ends_its_trial_and_is_worth_nothing():

@@ -5,7 +5,6 @@ from ite_core.experiments import arm, contextual, mlei_arm, mlei_hexapod, situat
 from ite_core.experiments.reaching_rows import ending
 from ite_core.tasks.arm.repertoire import build_arm_repertoire
 
-
 SEEDS = 5
 
 

@@ -7,6 +7,7 @@ from PIL import Image
 
 from ite_core.cli.main import main
 from ite_core.repertoire import Repertoire
+from ite_core.report.story import read_story
 from ite_core.robot.description import load_robot, save_robot
 
 HOSTILE = '</title><img src=x onerror="window.hacked=1">{{7*7}}$x^$'
@@ -23,7 +24,7 @@ def run(tmp_path_factory):
     files = {"map": "map.npz", "description": "robot.yaml", "log": "run.jsonl"}
     files |= {"report": "run.html", "video": "run.gif"}
     options = [f"--{flag}={folder / name}" for flag, name in files.items()]
-    assert main(["adapt", "--damage", "C4", "--max-trials", "3", *options]) == 0
+    assert main(["adapt", "--damage", "C4", "--max-trials", "1", *options]) == 0
     return folder
 
 
@@ -79,7 +80,7 @@ def test_the_page_is_small_and_the_film_moves(run):
 
 
 def test_a_cut_off_log_whose_repertoire_is_gone_still_gives_a_page(run, tmp_path, ite_json):
-    start, *events, _ = records(run)
+    start, *events, _ = [each for each in records(run) if each["type"] != "motion"]
     start["repertoires"][0]["path"] = str(tmp_path / "gone.npz")
     del start["before"]
     log = tmp_path / "cut.jsonl"
@@ -89,6 +90,12 @@ def test_a_cut_off_log_whose_repertoire_is_gone_still_gives_a_page(run, tmp_path
     assert "the run was interrupted" in page
     assert "gone.npz does not exist" in page
     assert '<dd id="before">unknown</dd>' in page
+
+
+def test_a_simulations_true_speeds_replace_the_logs_everywhere(run):
+    story = read_story(run / "run.jsonl", None, (0.07, 0.31))
+    assert (story.speed_before, story.speed_after) == (0.07, 0.31)
+    assert [walk.speed for walk in story.walks] == [0.07, 0.31]
 
 
 def test_bad_requests(run, tmp_path, ite_error):

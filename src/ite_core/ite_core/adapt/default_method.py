@@ -82,7 +82,7 @@ class DefaultMethod(Method):
         scores = np.full(len(usable), -np.inf)
         scores[choices] = (1 - risk) * gain - COST_OF_A_FALL * risk
         scores[[each.row for each in self._evidence if each.fell]] -= _WILDEST
-        if kept is None:
+        if kept is None or kept in self._hypotheses.priors.barred:
             return scores, None
         speed = max(belief.moments([kept])[0][0], _LEAST_SPEED)
         worth = self._hypotheses.assumptions.worth_a_trial * (speed if self._is_speed else 1)
@@ -112,10 +112,11 @@ class DefaultMethod(Method):
         self._belief = self._belief_over(self._hypotheses.priors.shortlist)
 
     def best(self, trials: Sequence[Trial]) -> Trial | None:
-        """The behaviour with the highest posterior mean, of those that never fell."""
+        """The one with the highest posterior mean, of the allowed ones that never fell."""
         row_of = self._behaviours.row_of
         fallen = {row_of(trial) for trial in trials if trial.fell}
-        choices = [trial for trial in trials if row_of(trial) not in fallen]
+        unfit = fallen | self._hypotheses.priors.barred
+        choices = [trial for trial in trials if row_of(trial) not in unfit]
         # One that fell once in several trials is still better than one that always did.
         choices = choices or [trial for trial in trials if not trial.fell] or list(trials)
         if not choices:

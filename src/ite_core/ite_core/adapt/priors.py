@@ -30,6 +30,7 @@ class Priors:
     names: Sequence[str] = ()
     silent_parts: Sequence[frozenset[int]] = ()  # those that do not answer under each prior
     knows_polished: bool = False
+    barred: frozenset[int] = frozenset()  # rows not to keep, though they may have been tried
 
 
 def best_rows(values: np.ndarray, size: int) -> np.ndarray:
@@ -90,7 +91,8 @@ def of_forecast(forecast: Forecast, behaviours: Behaviours) -> Priors:
         return values, forecast.fell[:, places] & (places >= 0)
 
     shortlist = np.unique(finalists[forecast.allowed])
-    return Priors(at, shortlist, np.zeros(len(forecast.values)), knows_polished=True)
+    barred = frozenset(finalists[~forecast.allowed].tolist())
+    return Priors(at, shortlist, np.zeros(len(forecast.values)), knows_polished=True, barred=barred)
 
 
 def _foreign(performance: np.ndarray) -> np.ndarray:

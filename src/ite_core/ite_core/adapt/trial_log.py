@@ -114,6 +114,9 @@ class Run:
     def trials(self) -> list[Trial]:
         return [event for event in self.events if isinstance(event, Trial)]
 
+    def notes(self, kind: str) -> list[dict[str, Any]]:
+        return [record for record in self.records if record["type"] == kind]
+
     def load_repertoires(self) -> list[Repertoire]:
         """The repertoires that the run used: where they were, or else beside the log.
 
@@ -318,8 +321,10 @@ def _event_of(record: dict[str, Any]) -> Event:
     if record["type"] == "silent_legs":
         return SilentLegs(tuple(int(leg) for leg in record["legs"]))
     if record["type"] == "forecast":
-        kinds = {"origins": int, "fell": bool, "allowed": bool}
-        arrays = [np.array(record[f.name], kinds.get(f.name, float)) for f in fields(Forecast)]
+        kinds: dict[str, type] = {"origins": int, "fell": bool, "allowed": bool}
+        arrays: list[np.ndarray] = [
+            np.array(record[f.name], kinds.get(f.name, float)) for f in fields(Forecast)
+        ]
         if not all(np.abs(array).max(initial=0) < 1e9 for array in arrays):
             raise ValueError("not finite numbers")
         return Forecast(*arrays)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ite_core.adapt.trials import Trial
     from ite_core.repertoire import Repertoire
     from ite_core.sim.scenario import Scenario
+    from ite_core.tasks.legged.forecaster import Forecaster
     from ite_core.tasks.legged.simulated_trials import SimulatedRobot
     from ite_core.tasks.map_search import MapSearch
 
@@ -43,10 +44,20 @@ def register(subparsers: common.Subparsers) -> None:
         help="what plays the robot (default: pybullet)",
     )
     parser.add_argument(
-        "--seed", type=common.int_in(0, 2**63), default=0, metavar="N", help="of the reading noise"
+        "--seed", type=common.int_in(0, 2**63), default=0, metavar="N", help="of the sensors' noise"
     )
     parser.add_argument(
         "--max-trials", type=common.int_in(1, 1000), default=20, metavar="N", help="default: 20"
+    )
+    parser.add_argument(
+        "--max-load",
+        type=common.float_in(0.01, 1),
+        metavar="SHARE",
+        help="try only gaits whose hottest servo should stay under this RMS share of its stall "
+        "current, such as 0.3 (default: no bound)",
+    )
+    parser.add_argument(
+        "--no-self-model", action="store_true", help="learn from speed readings alone"
     )
     parser.add_argument(
         "--no-priors",
@@ -63,6 +74,8 @@ def register(subparsers: common.Subparsers) -> None:
 def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
     if args.robot == "arm" or args.target:
+        if args.max_load or args.engine != "pybullet":
+            raise IteError("the arm has no servos and no engine: leave out --max-load and --engine")
         adapt_arm.run(args)
         return
 
@@ -74,9 +87,11 @@ def run(args: argparse.Namespace) -> None:
     search = MapSearch(
         repertoires, method=args.method, seed=args.seed, max_trials=args.max_trials, legged=True
     )
+    forecaster = _forecaster(scenario, repertoires, args)
+    robot = SimulatedRobot(scenario, args.engine, sensor_seed=args.seed if forecaster else None)
     with tempfile.TemporaryDirectory(prefix="ite-") as folder:
         log_path = args.log or Path(folder) / "run.jsonl"
-        result = _adapt(search, SimulatedRobot(scenario, args.engine), log_path, sources, args)
+        result = _adapt(search, robot, forecaster, log_path, sources, args)
         if not args.json:
             print(_conclusion(result, several=len(repertoires) > 1), flush=True)
         _write_pictures(log_path, args)
@@ -121,9 +136,27 @@ def _open_repertoires(
     return repertoires, [describe_repertoire(each, path, **options) for each, path in pairs]
 
 
+def _forecaster(
+    scenario: Scenario, repertoires: list[Repertoire], args: argparse.Namespace
+) -> Forecaster | None:
+    from ite_core.tasks.legged.forecaster import Forecaster
+    from ite_core.tasks.legged.provenance import ground_of
+
+    # The fitted robots walk on a level floor, so they cannot stand in for a repertoire's stairs.
+    if args.method == "default" and not (args.no_self_model or any(map(ground_of, repertoires))):
+        return Forecaster(scenario.robot, repertoires, seed=args.seed, max_load=args.max_load)
+    if args.max_load:
+        raise IteError(
+            "--max-load needs the self-model: use the default method, without --no-self-model, "
+            "and repertoires for a level floor"
+        )
+    return None
+
+
 def _adapt(
     search: MapSearch,
     robot: SimulatedRobot,
+    forecaster: Forecaster | None,
     log_path: str | Path,
     sources: list[dict[str, Any]],
     args: argparse.Namespace,
@@ -149,19 +182,24 @@ def _adapt(
     )
     if not args.json:
         print(f"The usual gait walks at {tripod_speed:.3f} m/s.", flush=True)
-    observe_failing_gait(search, robot, args.seed)
-    for trial in run_trials(search, robot, args.seed):
+    if forecaster:
+        forecaster.note = log.note
+    observe_failing_gait(search, robot, args.seed, forecaster)
+    for trial in run_trials(search, robot, args.seed, forecaster=forecaster):
         log.update()
         if not args.json:
             print(_trial_line(len(search.trials), trial), flush=True)
     best = search.best or search.trials[-1]
-    true_speed = robot.walk(best.params).speed
-    log.finish(true_speed=true_speed)
+    walk = robot.walk(best.params)
+    log.finish(true_speed=walk.speed)
     return {
         "tripod_speed": tripod_speed,
         "trials": [trial.as_dict() for trial in search.trials],
         "best": best.as_dict(),
-        "true_speed": true_speed,
+        "true_speed": walk.speed,
+        "hottest_rms": walk.hottest_rms,
+        "thinking_seconds": forecaster.thinking_seconds if forecaster else 0.0,
+        "self_model": forecaster and forecaster.summary(),
         "robot_seconds": sum(trial.seconds or 0 for trial in search.trials),
         "stop_reason": search.stop_reason,
         "explanations": search.explanations(),
@@ -180,10 +218,15 @@ def _conclusion(result: dict[str, Any], *, several: bool) -> str:
     from ite_core.adapt.trials import STOP_REASONS
 
     count = len(result["trials"])
-    lines = [
-        f"Stopped after {count} trial{'s' * (count != 1)} ({result['robot_seconds']:.0f} s): "
-        f"{STOP_REASONS[result['stop_reason']]}."
-    ]
+    spent = f"{result['robot_seconds']:.0f} s"
+    if model := result["self_model"]:
+        spent += f", and {result['thinking_seconds']:.0f} s of thinking"
+    reason = STOP_REASONS[result["stop_reason"]]
+    lines = [f"Stopped after {count} trial{'s' * (count != 1)} ({spent}): {reason}."]
+    if model:
+        unused = "" if model["used"] else ", too little to be used"
+        lines.append(f"The self-model explains {model['explained']:.0%} of the motion{unused}.")
+        lines += [f"  {finding}" for finding in model["findings"]]
     if several:
         weights = result["explanations"]
         name = max(weights, key=weights.get)
@@ -193,7 +236,10 @@ def _conclusion(result: dict[str, Any], *, several: bool) -> str:
     if result["true_speed"] < result["tripod_speed"]:
         lines.append("The usual gait is faster than the best gait that was found.")
     params = ",".join(f"{value:.6g}" for value in result["best"]["params"])
-    speed = f"The new gait walks at {result['true_speed']:.3f} m/s (measured without noise):"
+    speed = (
+        f"The new gait walks at {result['true_speed']:.3f} m/s (measured without noise), "
+        f"with its hottest servo at {result['hottest_rms']:.0%} of its stall current:"
+    )
     return "\n".join([*lines, speed, params])
 
 

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 EXPERIMENTS = {
-    "damage": "the paper's six damage conditions, C1 to C6, with both methods",
-    "recovery": "the default method against the paper's, on damage that priors do and do not hold",
-    "ingredients": "the default method with each of its ideas left out in turn",
+    "self-model": "random damage: the fit, the polish and the trials, beside the paper's method",
+    "damage": "the paper's six damage conditions, C1 to C6, from speed readings alone",
+    "recovery": "damage priors against the paper's method, on damage that they do and do not hold",
+    "ingredients": "the search on damage priors, with each of its ideas left out in turn",
     "ablation": "the paper's algorithm and its five knock-outs, at 16 and 150 trials",
     "rho": "the kernel's length against speed and trials",
     "slopes": "adaptation on slopes of -20 to 20 degrees",

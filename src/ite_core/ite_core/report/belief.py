@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from PIL import Image, ImageDraw
 
 from ite_core.adapt.trial_log import Run
-from ite_core.adapt.trials import Trial
+from ite_core.adapt.trials import Forecast, Trial
 from ite_core.errors import IteError
 from ite_core.repertoire.nested import display_grid, nested_image, nested_pixels
 from ite_core.tasks.map_search import MapSearch
@@ -45,7 +45,7 @@ def replay(run: Run, legged: bool) -> Beliefs:
     shown = set(np.linspace(0, len(run.trials), MAX_PICTURES).round().astype(int).tolist())
     images = {0: nested_image(descriptors, search.belief()[0], grid)}
     for event in run.replay(search):
-        if isinstance(event, Trial) and len(search.trials) in shown:
+        if isinstance(event, Trial | Forecast) and len(search.trials) in shown:
             images[len(search.trials)] = nested_image(descriptors, search.belief()[0], grid)
     values = np.array(list(images.values()))
     low, high = float(np.nanpercentile(values, 1)), float(np.nanmax(values))

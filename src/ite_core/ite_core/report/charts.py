@@ -48,7 +48,7 @@ def trials_chart(story: Story) -> bytes:
     axes.set_xlim(0.4, len(trials) + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def footfall_chart(walks: Sequence[Walk], leg_names: Sequence[str]) -> bytes:
@@ -67,10 +67,10 @@ def footfall_chart(walks: Sequence[Walk], leg_names: Sequence[str]) -> bytes:
         )
         axes.set_title(walk.title, loc="left", fontsize=10)
     rows[-1].set_xlabel("time (s)")
-    return _svg(figure)
+    return as_svg(figure)
 
 
-def _svg(figure: Figure) -> bytes:
+def as_svg(figure: Figure) -> bytes:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     file = io.BytesIO()

@@ -85,7 +85,7 @@ class _Lane:
         image = Image.new("RGB", self.size, PAPER)
         pen, bottom = ImageDraw.Draw(image), self.size[1] - 1
         small = ImageFont.load_default(11 * _OVERSAMPLING)
-        for x_m in MaxNLocator(6, steps=[1, 2, 5]).tick_values(*self.x_range_m).round(9) + 0.0:
+        for x_m in np.round(MaxNLocator(6, steps=[1, 2, 5]).tick_values(*self.x_range_m), 9) + 0.0:
             column = (x_m - self.x_range_m[0]) * self.scale
             pen.line([(column, 32 * _OVERSAMPLING), (column, bottom)], GRID, _OVERSAMPLING)
             if 0 <= column < 0.94 * self.size[0]:

@@ -10,7 +10,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from ite_core.errors import IteError
 from ite_core.report import belief, charts, film
+from ite_core.report.self_model import self_model_figure
 from ite_core.report.story import Story
+from ite_core.self_model import Recording, SelfModel
 
 _ASSETS = Path(__file__).parent / "assets"
 
@@ -35,6 +37,7 @@ def render(story: Story) -> str:
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **_walk_pictures(story),
         **_beliefs(story),
+        **_self_model(story),
     )
 
 
@@ -57,6 +60,27 @@ def _beliefs(story: Story) -> dict[str, Any]:
     except IteError as error:
         # A log outlives its repertoire, and the rest of the page does not need it.
         return {"beliefs": None, "beliefs_problem": str(error)}
+
+
+def _self_model(story: Story) -> dict[str, Any]:
+    """The last fit, beside the last motion: which it may not have seen, if it was a final trial."""
+    fits, motions = (story.run.notes(kind) for kind in ("self_model", "motion"))
+    if not (fits and motions):
+        return {"model": None}
+    model = SelfModel.from_dict(story.scenario.robot, fits[-1].get("model"))
+    recording = Recording.from_dict(motions[-1].get("recording"))
+    if len(recording.limp) != len(model.limp):
+        raise IteError(f"{story.name} has the motion of another robot; remove that line")
+    picture = io.BytesIO()
+    self_model_figure(model, recording).savefig(picture, format="png", dpi=110)
+    seconds = [each.get("seconds") for each in fits]
+    return {
+        "model": model,
+        "model_picture": picture.getvalue(),
+        "model_used": fits[-1].get("used", True),
+        "motion_is_new": story.run.records.index(motions[-1]) > story.run.records.index(fits[-1]),
+        "thinking_s": sum(each for each in seconds if isinstance(each, float)),
+    }
 
 
 def _data_uri(content: bytes, image_type: str) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ class Story:
     speed_after: float | None
     kept: int | None  # the index of the trial whose gait was kept
     ending: str
+    engine: str  # that walks the gaits again
     walks: list[Walk] = field(default_factory=list)
 
     @property
@@ -82,13 +84,13 @@ def _story(name: str, run: Run, scenario: Scenario | None, true_speeds: Speeds |
         speed_after=speed_after,
         kept=kept,
         ending=_ending(run),
+        engine="mujoco" if logged.get("engine") == "mujoco" and find_spec("mujoco") else "pybullet",
     )
-    if story.is_legged and before.get("params") is not None:
-        story.walks.append(Walk("Before", speed_before, walk(before["params"], story.scenario)))
-    if story.is_legged and kept is not None:
-        story.walks.append(
-            Walk("After", speed_after, walk(run.trials[kept].params, story.scenario))
-        )
+    after = None if kept is None else run.trials[kept].params
+    gaits = (("Before", speed_before, before.get("params")), ("After", speed_after, after))
+    for title, speed, params in gaits if story.is_legged else ():
+        if params is not None:
+            story.walks.append(Walk(title, speed, walk(params, story.scenario, story.engine)))
     return story
 
 

@@ -34,8 +34,8 @@ class SteppedEngine(SerialEngine):
         return Trace(*(np.array(column) for column in zip(*samples, strict=True)))
 
 
-def walk(params: ArrayLike, scenario: Scenario) -> Trace:
-    """Start from standing and walk in PyBullet. The same arguments always give the same trace."""
-    traces = evaluate(np.asarray(params)[None], scenario, engine="pybullet", record=True).traces
+def walk(params: ArrayLike, scenario: Scenario, engine: str = "pybullet") -> Trace:
+    """Start from standing and walk. The same arguments always give the same trace."""
+    traces = evaluate(np.asarray(params)[None], scenario, engine=engine, record=True).traces
     assert traces is not None
     return Trace(traces.times_s, *(getattr(traces, field.name)[0] for field in fields(Trace)[1:]))

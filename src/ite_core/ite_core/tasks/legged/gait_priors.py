@@ -60,7 +60,12 @@ ALONE = replace(
     ),
     worth_a_trial=0.04,
 )
-FITTED = WITH_RIVALS
+# A fit is more often right than the nearest of the damage priors is.
+FITTED = replace(
+    WITH_RIVALS,
+    families=(replace(NEAR, weight=0.85, scales=(0.92,)), replace(FAR, weight=0.15)),
+    worth_a_trial=0.08,
+)
 
 # The prior odds of a damage by the number of its parts, shared among those of that number.
 _ODDS_BY_PARTS = (0.1, 0.7, 0.2)
