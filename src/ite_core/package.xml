@@ -6,6 +6,7 @@
   <maintainer email="maintainers@example.org">ITE maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>python3-collada</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
@@ -16,7 +17,9 @@
   <!-- For threadpoolctl, which has no rosdep key of its own. -->
   <exec_depend>python3-sklearn</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-trimesh-pip</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>xacro</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

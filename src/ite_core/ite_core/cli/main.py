@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from ite_core import __version__
-from ite_core.cli import adapt, doctor, drive, experiment, gait, policy, report, walk
+from ite_core.cli import adapt, doctor, drive, experiment, gait, policy, report, robot, walk
 from ite_core.cli import map as maps
 from ite_core.cli.common import Parser
 from ite_core.errors import IteError
@@ -20,7 +20,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"ite {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in (drive, adapt, walk, gait, maps, policy, experiment, report, doctor):
+    for command in (drive, adapt, walk, gait, robot, maps, policy, experiment, report, doctor):
         command.register(subparsers)
     for plugin in plugins("ite.commands"):
         plugin.load()(subparsers)

@@ -1,0 +1,1 @@
+"""From the owner's URDF or xacro to a robot description."""
