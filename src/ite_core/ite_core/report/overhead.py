@@ -77,7 +77,7 @@ class _Panel:
     def _draw_robot(self, pen: ImageDraw.ImageDraw, row: int, damaged: bool) -> None:
         record, mechanics = self.record, self.record.mechanics
         turn, position = Rotation.from_quat(record.quaternions[row]), record.positions_m[row]
-        legs = leg_points(mechanics, record.angles_rad[row])
+        legs = leg_points(mechanics, mechanics.stance_rad + record.angles_rad[row])
         width_px = max(round(0.08 * record.course.arrival_m * self._scale), 2)
         for leg, points in enumerate(legs):
             if mechanics.present[leg] or not damaged:

@@ -26,7 +26,7 @@ class DriveRecord:
     times_s: np.ndarray
     positions_m: np.ndarray
     quaternions: np.ndarray  # x y z w
-    angles_rad: np.ndarray  # geometric, as `leg_points` takes them
+    angles_rad: np.ndarray  # from the stance
     damages: tuple[str, ...] = ()
     damage_s: float = 0.0
     events: Sequence[tuple[float, str]] = ()

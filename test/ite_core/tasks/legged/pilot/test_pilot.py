@@ -97,6 +97,35 @@ def test_a_damaged_robot_keeps_its_first_heading_and_remembers_its_gait(intact):
         assert restarted.self_model.limp[6:9].all()
 
 
+def test_a_jam_is_noticed_once_and_its_servo_is_spared(intact):
+    with driving(intact, effort=0.4) as cockpit:
+        damage(cockpit, "leg4.hip:stuck=10")
+        cockpit.hold(Twist(0.3), 9)
+        heat_s = cockpit.simulated.heat_s[12]
+        assert cockpit.hold(Twist(0.3), 4)[0] > 0.2
+        assert math.sqrt((cockpit.simulated.heat_s[12] - heat_s) / 4) < 0.1
+        assert alarms(cockpit) == ["leg4_hip stopped moving"]
+
+
+def test_a_search_on_a_healthy_robot_measures_and_loses_nothing(intact):
+    with driving(intact, effort=0.05) as cockpit:
+        before = cockpit.pilot.capability
+        cockpit.pilot.relearn(cockpit.simulated.time_s, "asked to")
+        cockpit.hold(Twist(0.3), 8)
+        assert any(isinstance(news, Stint) for _, news in cockpit.news)
+        assert cockpit.pilot.capability.forward_m_s > 0.9 * before.forward_m_s
+
+
+def test_a_loose_contact_braces_the_robot_but_starts_no_search(intact):
+    pilot, limp = Pilot(ROBOT, REPERTOIRE, PilotSettings(), intact), np.arange(18) == 4
+    steps = []
+    for time_s, silent in ((0.0, limp), (0.2, limp), (0.4, limp & False), (1.0, limp & False)):
+        pilot.see_servos(time_s, silent)
+        steps.append(pilot.step(time_s, None))
+    assert [step.activity for step in steps] == [Activity.BRACING] * 2 + [Activity.STANDING] * 2
+    assert not any(step.news for step in steps) and not pilot.thinking
+
+
 def test_a_hot_servo_tightens_the_bound_on_the_load(intact):
     pilot = Pilot(ROBOT, REPERTOIRE, PilotSettings(max_load=0.26, learns=False), intact)
     cool = pilot.capability

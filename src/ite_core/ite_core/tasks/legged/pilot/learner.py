@@ -10,14 +10,14 @@ from ite_core.control.twist import FORWARD, brisk_twist
 from ite_core.robot.description import Robot
 from ite_core.self_model import MotionRecorder, SelfModel
 from ite_core.tasks.legged.pilot.option import Option
-from ite_core.tasks.legged.pilot.planning import Plan, Question, Seed, plan
+from ite_core.tasks.legged.pilot.planning import Plan, Question, Scope, Seed, plan
 from ite_core.tasks.legged.pilot.polish import Bounds
 from ite_core.tasks.legged.pilot.search import Cells, ModelError
 from ite_core.tasks.legged.pilot.settings import PilotSettings, Stint
 from ite_core.tasks.legged.pilot.thinker import Thought
 
 FIT_WINDOW_S = 6.0
-LEAST_DATA_S = 1.5  # of driving, for a fit
+LEAST_DATA_S = 1.2  # of driving, for a fit
 MOST_ROUNDS = 4  # of thinking, in one search
 AS_EXPECTED = 0.85  # A trial that shows less than this share of its prediction calls for a new fit.
 HOPELESS, HOPELESS_AFTER_S = 0.4, 1.5
@@ -33,6 +33,7 @@ class Learner:
         self.option, self.recorder = option, MotionRecorder(robot)
         self.model: SelfModel | None = None
         self.limp = np.zeros(robot.joint_count, bool)
+        self.jammed_rad = np.full(robot.joint_count, np.nan)
         self.earlier: list[Seed] = []  # the gait from before the first damage
         self.searching = False
         self.has_planned = False  # since the body last changed
@@ -45,7 +46,8 @@ class Learner:
         self._thought: Thought[Plan] | None = None
         self._asked_about: list[Option] = []
         self._thoughts = self._rounds = 0
-        self._fitted = False
+        self._owes_trial = False  # Measured motion has the last word, even on the present gait.
+        self._fitted, self._last_driven_s = False, -math.inf
         self._driven_s, self._review_s = 0.0, REVIEWS_S[0]  # since the last round began
 
     @property
@@ -56,21 +58,28 @@ class Learner:
         self.stop_thinking()
         self.option, self._options, self.searching = option, [option], False
 
-    def start_search(self, now_s: float, bounds: Bounds, changed_s: float | None = None) -> None:
+    def start_search(
+        self, now_s: float, bounds: Bounds, scope: Scope, changed_s: float | None = None
+    ) -> None:
         """With `changed_s`, the body has changed, and nothing measured before then still holds."""
         if changed_s is not None:
             self.earlier = self.earlier or _seeds([self.option])
             self.changed_s, self._options, self._review_s = changed_s, [], REVIEWS_S[0]
             self.has_planned = False
-            self._driven_s = min(self._driven_s, now_s - changed_s)
         self.searching, self._rounds = True, 0
-        self._think(now_s, bounds)
+        self._owes_trial = scope is Scope.REPERTOIRE
+        self._think(now_s, bounds, scope)
+
+    def forget_jams(self, now_s: float) -> None:
+        """A jammed joint is sent nowhere, so only trying it again shows that it has been freed."""
+        if not np.isnan(self.jammed_rad).all():
+            self.jammed_rad[:], self.model, self.changed_s = np.nan, None, now_s
 
     def take_plan(self, now_s: float, bounds: Bounds) -> bool:
         """Whether a round of thinking has just ended."""
         if self._thought is None or (new := self._thought.result(now_s)) is None:
             return False
-        self.has_planned = True
+        self.has_planned, self.jammed_rad = True, new.jammed_rad
         self.thinking_seconds += now_s - self._thought.started_s
         self._thought, self.model, self._error, self._fitted = (
             None,
@@ -88,14 +97,14 @@ class Learner:
     def drove(self, now_s: float, seconds: float, bounds: Bounds) -> Stint | None:
         """Count measured driving with the present gait. Returns the trial, if one ends with it."""
         option = self.option
-        self._driven_s += seconds
+        self._driven_s, self._last_driven_s = self._driven_s + seconds, now_s
         option.tried_s += seconds
         if self.thinking:
             return None
         if not self.searching:
             if self._settings.learns and self._driven_s > self._review_s:
                 self._review_s = min(2 * self._review_s, REVIEWS_S[1])
-                self.start_search(now_s, bounds)
+                self.start_search(now_s, bounds, Scope.REVIEW)
             return None
         long_enough = option.tried_s >= self._settings.trial_seconds - 1
         if long_enough or (option.tried_s > HOPELESS_AFTER_S and self._share(bounds) < HOPELESS):
@@ -110,9 +119,10 @@ class Learner:
         cell = option.cell or self._cells.most_like(option.params, self._robot.leg_count)
         candidate = self._cells.candidate(cell, predicted, option.spread(bounds) * self._brisk_m_s)
         seconds = option.tried_s + 1
-        option.judged = True
-        if self._rounds < MOST_ROUNDS and (not self._fitted or self._share(bounds) < AS_EXPECTED):
-            self._think(now_s, bounds)
+        option.judged, self._owes_trial = True, False
+        poor = self._share(bounds) < AS_EXPECTED
+        if self._rounds < MOST_ROUNDS and (poor or not self._fitted):
+            self._think(now_s, bounds, Scope.REPERTOIRE if poor else Scope.REFINE)
         else:
             self._decide(bounds)
         return Stint(
@@ -148,12 +158,14 @@ class Learner:
             scores[new] = self._error.upper_bound(cells, worths[new], spreads) * (worths[new] > 0)
         best = int(np.argmax(scores))
         self.option = options[best]
-        self.searching = self.searching and bool(new[best] and worths[best] > 0)
+        self.searching &= bool((new[best] or self._owes_trial) and worths[best] > 0)
+        if self.searching:
+            self.option.tried_s = 0.0
 
-    def _think(self, now_s: float, bounds: Bounds) -> None:
+    def _think(self, now_s: float, bounds: Bounds, scope: Scope) -> None:
         self.stop_thinking()
         recording = None
-        if self._driven_s >= LEAST_DATA_S:
+        if self._last_driven_s - max(self.changed_s, now_s - FIT_WINDOW_S) >= LEAST_DATA_S:
             recording = self.recorder.last(FIT_WINDOW_S, since_s=self.changed_s)
         self._asked_about = [o for o in self._options if o.tried_s or o.tipped or o is self.option]
         for option in self._asked_about:
@@ -161,14 +173,16 @@ class Learner:
         self._thoughts, self._rounds, self._driven_s = self._thoughts + 1, self._rounds + 1, 0.0
         self.planned_load = bounds.load
         question = Question(
+            scope,
             self._robot,
             self._cells,
             bounds,
             self.limp.copy(),
+            self.jammed_rad.copy(),
             self.model,
             recording,
             [replace(option) for option in self._asked_about],
-            _seeds([self.option]) + self.earlier,
+            _seeds([self.option]) + self.earlier * (scope is Scope.REPERTOIRE),
             (self._settings.seed, self._thoughts),
             self._settings.effort,
         )

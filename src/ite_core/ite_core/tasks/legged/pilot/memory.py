@@ -26,6 +26,7 @@ def snapshot(learner: Learner) -> dict[str, Any]:
     return {
         "version": VERSION,
         "limp": np.flatnonzero(learner.limp).tolist(),
+        "jammed_rad": [None if np.isnan(each) else each for each in learner.jammed_rad.tolist()],
         "model": learner.model.to_dict() if learner.model else None,
         "params": option.params.tolist(),
         "shape": None if option.shape is None else option.shape.round(5).tolist(),
@@ -43,6 +44,7 @@ def restore(memory: Mapping[str, Any], learner: Learner, robot: Robot, cells: Ce
         params, model = check_params(memory["params"], robot), memory["model"]
         learner.model = None if model is None else SelfModel.from_dict(robot, model)
         learner.limp[np.array(memory["limp"], int)] = True
+        learner.jammed_rad[:] = np.array(memory["jammed_rad"], float).reshape(robot.joint_count)
         response = Response(
             _array(memory["response"], (*LEVELS, SPREAD + 1)), float(memory["reach"])
         )

@@ -15,6 +15,7 @@ from ite_core.self_model import MotionRecorder, SelfModel
 from ite_core.tasks.legged.pilot import memory as stored
 from ite_core.tasks.legged.pilot.learner import Learner
 from ite_core.tasks.legged.pilot.option import Capability, Option
+from ite_core.tasks.legged.pilot.planning import Scope
 from ite_core.tasks.legged.pilot.polish import Bounds
 from ite_core.tasks.legged.pilot.search import Cells
 from ite_core.tasks.legged.pilot.settings import Activity, Alarm, News, PilotSettings, Step
@@ -59,7 +60,6 @@ class Pilot:
         self._limp = LimpWatch(self._learner.limp)
         self._stalled = np.zeros(robot.joint_count, bool)
         self._angles_rad = np.full(robot.joint_count, np.nan)
-        self._jammed_rad = self._angles_rad.copy()
         self._heat, self._weak_battery = 0.0, False
         self._now_s = self._braced_s = self._tipped_s = -math.inf
         self._held_rad: float | None = None
@@ -114,7 +114,7 @@ class Pilot:
         """None, a zero or a command that is not finite means stand still."""
         first, self._now_s = self._now_s == -math.inf, now_s
         if first and self.settings.learns and self._learner.option.shape is None:
-            self._learner.start_search(now_s, self._bounds)
+            self._learner.start_search(now_s, self._bounds, Scope.REFINE)
         self._check_servos()
         self._check_tilt()
         self._check_motion()
@@ -136,7 +136,9 @@ class Pilot:
         self._now_s, self._cause, self.learning = now_s, cause, True
         onset_s, unsafe = self._unanswered or (None, False)
         self._unanswered, self._needs_new_gait = None, self._needs_new_gait or unsafe
-        self._learner.start_search(now_s, self._bounds, onset_s)
+        if onset_s is None:
+            self._learner.forget_jams(now_s)
+        self._learner.start_search(now_s, self._bounds, Scope.REPERTOIRE, onset_s)
 
     def settle(self) -> None:
         """End the search now, on the best gait that was measured."""
@@ -234,7 +236,10 @@ class Pilot:
         limp = self._learner.limp | self._limp.reported
         lost = limp.reshape(-1, 3)[:, 1:].any(axis=1) | (self._now_s < self._tipped_s + BRACE_S)
         pose = holdable_pose(self._robot, tuple(lost.tolist()))
-        return np.where(np.isnan(self._jammed_rad), pose, self._jammed_rad)
+        return self._sparing_jams(pose)
+
+    def _sparing_jams(self, goals_rad: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(self._learner.jammed_rad), goals_rad, self._learner.jammed_rad)
 
     def _drive(self, command: np.ndarray) -> tuple[np.ndarray, float]:
         option, now_s, pose = self._learner.option, self._now_s, self._meter.pose
@@ -248,7 +253,7 @@ class Pilot:
             command[FORWARD] *= max(math.cos(error_rad), 0.1)
         table = steering.table(now_s, command, self._bounds, error_rad)
         blend_s = max(steering.started_s + START_BLEND_S - now_s, STEER_BLEND_S)
-        return np.where(np.isnan(self._jammed_rad), table, self._jammed_rad), blend_s
+        return self._sparing_jams(table), blend_s
 
     def _check_servos(self) -> None:
         learner, names = self._learner, np.array(self._robot.joint_names)
@@ -261,10 +266,10 @@ class Pilot:
             self._alarm(cause, self._now_s, unsafe=bool(lost.any()))
         jammed = self._stalled.copy()
         jammed[self._joints.not_following()] = True
-        if (new := jammed & np.isnan(self._jammed_rad) & np.isfinite(self._angles_rad)).any():
-            self._jammed_rad[new] = self._angles_rad[new]
+        if (new := jammed & np.isnan(learner.jammed_rad) & np.isfinite(self._angles_rad)).any():
+            learner.jammed_rad[new] = self._angles_rad[new]
             self._joints.clear()
-            self._alarm(f"{', '.join(names[new])} cannot follow its goal", self._now_s - 1.5)
+            self._alarm(f"{', '.join(names[new])} stopped moving", self._now_s - 1.5)
 
     def _check_tilt(self) -> None:
         if self._meter.tilt_rad <= math.radians(self.settings.max_tilt_deg):
@@ -325,8 +330,6 @@ class Pilot:
     def _follow_learner(self) -> None:
         learner, bounds, before = self._learner, self._bounds, self._learner.option
         if learner.take_plan(self._now_s, bounds):
-            assert learner.model is not None
-            self._jammed_rad = learner.model.jammed_rad.copy()
             self._take_stock()
         elif bounds != self._stock_bounds:
             self._take_stock()
@@ -336,7 +339,7 @@ class Pilot:
         self.learning &= not self.settled
         outdated = abs(bounds.load / learner.planned_load - 1) > 0.12
         if outdated and self.settled and self.settings.learns:
-            learner.start_search(self._now_s, bounds)
+            learner.start_search(self._now_s, bounds, Scope.REFINE)
 
     def _take_stock(self, *, quietly: bool = False) -> None:
         """Work out what the robot can do and how it stands, which is too slow for each step."""

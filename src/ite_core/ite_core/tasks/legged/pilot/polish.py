@@ -7,6 +7,8 @@ import numpy as np
 from ite_core.control import gait_shape
 from ite_core.control.gait_shape import POSTURE, STEP, STEP_WAVE, STROKES, SWING_WAVE
 from ite_core.control.twist import FORWARD, SIDEWAYS, TURN
+from ite_core.robot.links import leg_points
+from ite_core.robot.mechanics import Mechanics
 from ite_core.sim.motions import Strides
 from ite_core.sim.outcomes import Outcomes
 from ite_core.tasks.legged.pilot.rehearsal import Rehearsal
@@ -17,8 +19,11 @@ FAST_ENOUGH = np.array([1.2, 1.1, 1.1, 0.7, 0.45])  # brisk paces; beyond, only 
 WEIGHTS = np.array([1.0, 0.3, 0.3, 0.2, 0.2])
 STRAIN_WEIGHTS = np.array([0.6, 0.2, 0.2, 0.1, 0.1])
 EPISODE_S, SETTLE_S = 2.5, 0.5
+SAG_EVERY = 3  # generations
 OFFSPRING = 32  # of each gait in a generation
-LOAD_AIM = 0.88  # of the bound: the rest is for steering, and for what the model has wrong
+# The body's height and a foot's lift, as shares of the height at which the robot stands.
+LEAST_HEIGHT, LEAST_STEP = 0.85, 0.2
+LOAD_AIM = 0.82  # of the bound: the rest is for steering, and for what the model has wrong
 
 
 @dataclass(frozen=True)
@@ -49,10 +54,15 @@ def polish(
     """
     ranks = np.log(OFFSPRING / 4 + 0.5) - np.log(np.arange(1, OFFSPRING // 4 + 1))
     weights, recent = ranks / ranks.sum(), []
-    for step_size in step_sizes:
+    for generation, step_size in enumerate(step_sizes):
+        if generation % SAG_EVERY == 0:
+            ahead = gait_shape.tables(shapes, CONTROLS[:1], rehearsal.jammed_rad)[:, 0]
+            limp_rad = np.repeat(rehearsal.sagged(ahead), OFFSPRING, axis=0)
         steps = _mutations(shapes, rng) * np.reshape(step_size, (-1, 1, 1, 1))
         offspring = gait_shape.made_valid(shapes[:, None] + steps)
-        scores = scores_of(offspring.reshape(-1, *shapes.shape[1:]), rehearsal, bounds, rng)
+        scores = scores_of(
+            offspring.reshape(-1, *shapes.shape[1:]), rehearsal, bounds, rng, limp_rad
+        )
         scores = scores.reshape(len(shapes), OFFSPRING)
         best = np.argsort(-scores, axis=1)[:, : len(weights)]
         parents = np.take_along_axis(offspring, best[..., None, None], axis=1)
@@ -79,16 +89,37 @@ def _mutations(shapes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def scores_of(
-    shapes: np.ndarray, rehearsal: Rehearsal, bounds: Bounds, rng: np.random.Generator
+    shapes: np.ndarray,
+    rehearsal: Rehearsal,
+    bounds: Bounds,
+    rng: np.random.Generator,
+    limp_rad: np.ndarray | None = None,
 ) -> np.ndarray:
     """The pace along each control, less what strays from it and the strain, on random robots."""
     controls = CONTROLS * (1, rng.choice((-1, 1)), 1)
     goals = gait_shape.tables(shapes, controls, rehearsal.jammed_rad)
     robots = np.tile(rng.choice(len(rehearsal), len(controls)), len(shapes))
     motions = Strides(goals.reshape(-1, *goals.shape[2:]), rng.random())
-    outcomes = rehearsal.play(motions, robots, np.arange(len(robots)), EPISODE_S, SETTLE_S)
+    rows = np.arange(len(robots))
+    start_rad = 0.0 if limp_rad is None else limp_rad[rows // len(controls), robots]
+    outcomes = rehearsal.play(motions, robots, rows, EPISODE_S, SETTLE_S, start_rad)
     twists = np.nan_to_num(outcomes.twist / rehearsal.brisk).reshape(len(shapes), -1, 3)
     along = (twists * controls).sum(axis=-1)
     stray = np.abs(twists - along[..., None] * controls).sum(axis=-1)
     merit = np.minimum(along, FAST_ENOUGH) - 0.5 * stray
-    return merit @ WEIGHTS - strain(outcomes, bounds).reshape(merit.shape) @ STRAIN_WEIGHTS
+    strains = strain(outcomes, bounds).reshape(merit.shape)
+    return merit @ WEIGHTS - strains @ STRAIN_WEIGHTS - _scraping(shapes, rehearsal.typical)
+
+
+def _scraping(shapes: np.ndarray, body: Mechanics) -> np.ndarray:
+    """On a perfect floor it pays to crawl and shuffle. A real one has rugs and cables."""
+    sound = (body.powered & np.isnan(body.stuck_rad)).reshape(-1, 3)[:, 1:].all(axis=1)
+    if not sound.any():
+        return np.zeros(len(shapes))
+    extremes = shapes[..., POSTURE] + np.reshape((1, -1), (2, 1, 1, 1)) * shapes[..., STEP]
+    angles_rad = body.true_targets(extremes.reshape(2, len(shapes), -1))
+    depths = -leg_points(body, angles_rad)[..., sound, 3, 2]
+    standing = -leg_points(body, body.true_targets(0 * angles_rad[0, 0]))[sound, 3, 2].mean()
+    low = np.maximum(LEAST_HEIGHT - depths.max(axis=0).mean(axis=1) / standing, 0)
+    flat = np.maximum(LEAST_STEP - np.ptp(depths, axis=0) / standing, 0).mean(axis=1)
+    return 1.5 * low + 2.5 * flat

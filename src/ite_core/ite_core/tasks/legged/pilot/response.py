@@ -33,7 +33,9 @@ class Response:
     def rehearsed(cls, gait: SteerableGait, rehearsal: Rehearsal, rng: np.random.Generator) -> Self:
         motions = Strides(gait.table(control_grid(LEVELS).reshape(-1, 3)))
         robots = rng.choice(len(rehearsal), ROBOTS, replace=len(rehearsal) < ROBOTS)
-        outcomes = rehearsal.play(motions, robots[:, None], np.arange(len(motions)), EPISODE_S)
+        limp_rad = rehearsal.sagged(gait.table([(1, 0, 0)]))[0, np.repeat(robots, len(motions))]
+        rows = robots[:, None], np.arange(len(motions))
+        outcomes = rehearsal.play(motions, *rows, EPISODE_S, limp_rad=limp_rad)
         fell = outcomes.fell.reshape(ROBOTS, -1)
         twists = np.nan_to_num(outcomes.twist / rehearsal.brisk).reshape(ROBOTS, -1, 3)
         loads = np.nan_to_num(outcomes.rms_currents, nan=1).reshape(*fell.shape, -1)

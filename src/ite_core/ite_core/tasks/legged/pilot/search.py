@@ -48,7 +48,14 @@ class ModelError:
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return self._own(a, b) + SHARED * self.variance
 
-    def upper_bound(self, cells: np.ndarray, prior: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    def ranked(
+        self, cells: np.ndarray, prior: np.ndarray, spread: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        return np.argsort(-self.upper_bound(cells, prior, spread), kind="stable")
+
+    def upper_bound(
+        self, cells: np.ndarray, prior: np.ndarray, spread: np.ndarray | float
+    ) -> np.ndarray:
         """`spread` is how far the fitted robots disagree on each prior."""
         mean, std = self._process.predict(self._cells.descriptors[cells])
         return prior + mean + KAPPA * np.hypot(std, spread)
