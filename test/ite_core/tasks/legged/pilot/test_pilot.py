@@ -62,7 +62,9 @@ def test_too_fast_a_command_keeps_its_curvature(intact):
 def test_the_legs_are_still_half_a_second_after_a_stop(intact, stop):
     with driving(intact, learns=False) as cockpit:
         cockpit.hold(stop, 0.45)
-        assert np.abs(cockpit.simulated.joint_states()[1]).max() < 0.3
+        angles_rad = cockpit.simulated.joint_states()[0]
+        cockpit.hold(stop, 0.5)
+        assert np.abs(cockpit.simulated.joint_states()[0] - angles_rad).max() < math.radians(1)
 
 
 def test_it_stands_without_odometry(intact):

@@ -329,9 +329,7 @@ class Pilot:
 
     def _follow_learner(self) -> None:
         learner, bounds, before = self._learner, self._bounds, self._learner.option
-        if learner.take_plan(self._now_s, bounds):
-            self._take_stock()
-        elif bounds != self._stock_bounds:
+        if learner.take_plan(self._now_s, bounds) or bounds != self._stock_bounds:
             self._take_stock()
         if learner.option is not before:
             self._watch, self._usual_worth = MotionWatch(learner.option.correction), None
