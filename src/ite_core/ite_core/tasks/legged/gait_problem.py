@@ -29,6 +29,9 @@ MASS_RANGE = (0.9, 1.1)
 STRENGTH_RANGE = (0.85, 1.15)
 MAX_LATENCY_S = 0.015
 
+# A first gait is gentle. Its bolder copies swing the hips fully, and lift the legs by this much.
+_SEED_LIFTS = (0.2, 0.4, 0.6, 0.8)
+
 # By the descriptor's size: the bins that keep a grid between 6,561 and 16,807 cells.
 _BINS = {3: 20, 4: 9, 5: 7, 6: 5, 7: 4, 8: 3}
 
@@ -86,7 +89,7 @@ def walking_problem(
 
 
 def _seeds(robot: Robot, parameters: int) -> np.ndarray | None:
-    """The first gait, if so many parameters can express it.
+    """The first gait and bolder ones like it, if so many parameters can express them.
 
     The paper's hexapod starts from nothing, as in the paper and for the shipped repertoire.
     """
@@ -94,11 +97,13 @@ def _seeds(robot: Robot, parameters: int) -> np.ndarray | None:
     papers = robot.first_gait is None and robot.fingerprint == load_robot().fingerprint
     if papers or legs.size > parameters:
         return None
+    seeds = np.repeat(legs[None], 1 + len(_SEED_LIFTS), axis=0)
+    seeds[1:, :, 0], seeds[1:, :, 3] = 1.0, np.array(_SEED_LIFTS)[:, None]
     if legs.size < parameters:
         # The knee undoes the lift. A negated wave of duty d is one of duty 1 - d, d later.
-        amplitude, phase, duty = legs[:, 3:].T
-        legs = np.column_stack([legs, amplitude, np.round(phase - duty, 9) % 1, 1 - duty])
-    return legs.reshape(1, parameters)
+        amplitude, phase, duty = np.moveaxis(seeds[..., 3:], -1, 0)
+        seeds = np.dstack([seeds, amplitude, np.round(phase - duty, 9) % 1, 1 - duty])
+    return seeds.reshape(-1, parameters)
 
 
 def _grid(descriptor: str, size: int) -> Grid:
