@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ite_core.control.oscillator import CONTROL_PERIOD_S
-from ite_core.robot.description import JOINT_NAMES, load_robot
+from ite_core.robot.description import load_robot
 from ite_hexapod_driver.driver import Driver, State
 from ite_hexapod_driver.servo import Health
 from ite_hexapod_driver.settings import DriverSettings
@@ -16,8 +16,9 @@ from ite_sim_bridge.virtual_bus.bus import VirtualBus
 
 ROBOT = load_robot()
 TICK_RAD = 2 * np.pi / 4096
-MX, XM = "MX-28", "XM430-W350"
+AX, MX, XM = "AX-12A", "MX-28", "XM430-W350"
 both_protocols = pytest.mark.parametrize("model", [MX, XM])
+every_table = pytest.mark.parametrize("model", [AX, MX, XM])
 
 
 KNEE = "leg1_knee"
@@ -36,11 +37,11 @@ class Rig:
         self.ports = tuple(str(folder / f"bus{index}") for index in range(ports))
         self.bus = VirtualBus(robot, self.ports, model=model, latency_s=latency_s)
         self.bench = Bench(self.bus)
-        self.virtual = dict(zip(JOINT_NAMES, self.bus.servos, strict=True))
+        self.virtual = dict(zip(robot.joint_names, self.bus.servos, strict=True))
         self.settings = DriverSettings(ports=self.ports, **settings)
         self.simulated = latency_s is None
         self.driver = Driver(robot, self.settings, simulated=self.simulated)
-        self.seen = dict(zip(JOINT_NAMES, self.driver.servos, strict=True))
+        self.seen = dict(zip(robot.joint_names, self.driver.servos, strict=True))
         self.goals = []
 
     def __enter__(self):
@@ -51,6 +52,7 @@ class Rig:
         for bus in self.driver.buses:
             bus.close()
         self.bus.unplug()
+        assert not any(servo.reserved_reads for servo in self.bus.servos)
 
     @property
     def now_s(self):
@@ -88,7 +90,7 @@ class Rig:
         return self.now_s - start_s
 
     def torque(self):
-        return self.bus.commands()[1]
+        return self.bus.commands()[1] > 0
 
     def ailing(self):
         return {name: s.health for name, s in self.seen.items() if s.health is not Health.OK}
@@ -110,19 +112,19 @@ class Rig:
             del chain.answer
 
 
-def with_joints(change):
-    """The shipped robot with `change(index, joint)` for each joint."""
-    joints = [change(n, joint) for n, joint in enumerate(ROBOT.joints)]
+def with_joints(change, robot=ROBOT):
+    """The robot with `change(index, joint)` for each joint."""
+    joints = [change(n, joint) for n, joint in enumerate(robot.joints)]
     legs = [
         dataclasses.replace(each, joints=tuple(joints[3 * n : 3 * n + 3]))
-        for n, each in enumerate(ROBOT.legs)
+        for n, each in enumerate(robot.legs)
     ]
-    return dataclasses.replace(ROBOT, legs=tuple(legs))
+    return dataclasses.replace(robot, legs=tuple(legs))
 
 
 def leg(number):
-    return list(JOINT_NAMES[3 * number : 3 * number + 3])
+    return list(ROBOT.joint_names[3 * number : 3 * number + 3])
 
 
 def index(name):
-    return JOINT_NAMES.index(name)
+    return ROBOT.joint_names.index(name)

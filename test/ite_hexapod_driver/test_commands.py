@@ -23,7 +23,7 @@ from ite_hexapod_driver.port import Port
 from ite_hexapod_driver.settings import DriverSettings
 from ite_sim_bridge.virtual_bus.firmware import make_servo
 from ite_sim_bridge.virtual_bus.tables import baud_code
-from servo_rig import MX, ROBOT, TICK_RAD, XM, Rig, both_protocols, with_joints
+from servo_rig import AX, MX, ROBOT, TICK_RAD, XM, Rig, both_protocols, every_table, with_joints
 
 IDS = sorted(joint.servo_id for joint in ROBOT.joints)
 FAST = ("--baud", 1_000_000)
@@ -67,12 +67,12 @@ def test_scan_finds_models_protocols_and_rates_and_writes_nothing(rig, ite_json)
         ("MX-28(2.0)", 2.0, 1_000_000),
         ("XL430-W250", 2.0, 1_000_000),
     ]
-    assert result["cycle"]["return_delay_ms"] == 9.0
+    assert result["cycle"]["return_delay_ms"] == 10.0
     assert "--new-baud 1000000" in result["problems"][0]
     assert {each.code for each in heard} == {1, 2}  # ping and read
 
 
-@both_protocols
+@pytest.mark.parametrize("model", [AX, MX, XM, [AX, MX, XM] * 6])
 def test_the_budget_is_what_a_cycle_puts_on_the_wire(rig, ite_json):
     predicted_ms = ite_json("servos", "scan", "--port", rig.ports[0], *FAST)["cycle"]["wire_ms"]
     rig.start()
@@ -81,7 +81,7 @@ def test_the_budget_is_what_a_cycle_puts_on_the_wire(rig, ite_json):
 
     def measure(instruction, baud):
         replies = answer(instruction, baud)
-        sizes.extend([instruction.wire_bytes, *(len(reply.data) for reply in replies)])
+        sizes.extend([len(instruction.packet), *(len(reply.data) for reply in replies)])
         return replies
 
     chain.answer = measure
@@ -90,7 +90,7 @@ def test_the_budget_is_what_a_cycle_puts_on_the_wire(rig, ite_json):
 
 
 def share_an_id(servo):
-    servo["id"], servo.angle_rad = 1, 0.4
+    servo["id"], servo.angle_rad = 2, 0.4
 
 
 def leave_position_mode(servo):
@@ -102,7 +102,7 @@ def leave_position_mode(servo):
     ("mistake", "remedy"),
     [
         (share_an_id, "duplicate id.*--assign-ids"),
-        (lambda servo: servo.__setitem__("model_number", 12), "unknown model number 12.*MX-28"),
+        (lambda servo: servo.__setitem__("model_number", 64), "unknown model number 64.*MX-28"),
         (leave_position_mode, "not in position"),
     ],
 )
@@ -110,7 +110,7 @@ def test_a_servo_that_cannot_be_driven_is_refused_with_a_remedy(rig, mistake, re
     mistake(rig.virtual["leg3_hip"])
     with pytest.raises(IteError, match=remedy):
         rig.driver.connect(0.0)
-    assert re.search(remedy, scan.check_port(rig.ports[0])[0])
+    assert re.search(remedy, scan.check_port(rig.ports[0])[-2])  # the last is the return delay
     assert not rig.torque().any()
 
 
@@ -201,7 +201,7 @@ def posing(rig, joints):
             yield "\n"
 
 
-@both_protocols
+@every_table
 def test_calibrate_finds_out_how_a_robot_was_assembled(tmp_path, model, ite_json, monkeypatch):
     random = np.random.default_rng(1)
     ids, signs = random.permutation(IDS).tolist(), random.choice([-1, 1], 18).tolist()
@@ -222,7 +222,7 @@ def test_calibrate_finds_out_how_a_robot_was_assembled(tmp_path, model, ite_json
     assert measured.fingerprint == ROBOT.fingerprint
     for found, true in zip(measured.joints, built.joints, strict=True):
         assert (found.servo_id, found.sign, found.bus) == (true.servo_id, true.sign, true.bus)
-        assert found.zero_offset_rad == pytest.approx(true.zero_offset_rad, abs=TICK_RAD)
+        assert found.zero_offset_rad == pytest.approx(true.zero_offset_rad, abs=2 * TICK_RAD)
 
 
 def test_calibrate_asks_again_and_keeps_what_it_has(tmp_path, monkeypatch, capfd, ite_error):

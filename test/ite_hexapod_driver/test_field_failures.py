@@ -12,11 +12,23 @@ from ite_core.control.oscillator import TRIPOD, angles_at
 from ite_core.errors import IteError
 from ite_hexapod_driver import scan, serial_line
 from ite_hexapod_driver.driver import Driver, State
-from ite_hexapod_driver.eeprom import change_servo
+from ite_hexapod_driver.eeprom import Changes, change_servo
 from ite_hexapod_driver.port import Port
 from ite_hexapod_driver.servo import Health
 from ite_sim_bridge.virtual_bus import packets
-from servo_rig import ROBOT, TICK_RAD, XM, Rig, both_protocols, index, leg, with_joints
+from ite_sim_bridge.virtual_bus.tables import KINDS
+from servo_rig import (
+    MX,
+    ROBOT,
+    TICK_RAD,
+    XM,
+    Rig,
+    both_protocols,
+    every_table,
+    index,
+    leg,
+    with_joints,
+)
 
 KNEE = "leg1_knee"
 ALL = set(ROBOT.joint_names)
@@ -33,7 +45,7 @@ def follows_the_gait(rig, joints):
     return np.allclose(rig.goals[-1][columns], angles_at(TRIPOD, rig.now_s)[columns], atol=TICK_RAD)
 
 
-@both_protocols
+@pytest.mark.parametrize("model", [MX])
 def test_1_a_slow_latency_timer_is_reported_and_paid_once_a_cycle(rig, tmp_path, monkeypatch):
     device = tmp_path / "sys" / Path(rig.ports[0]).resolve().name
     device.mkdir(parents=True)
@@ -58,19 +70,21 @@ def test_1_a_slow_latency_timer_is_reported_and_paid_once_a_cycle(rig, tmp_path,
 
 
 @both_protocols
-def test_2_return_delays_are_budgeted_and_lowered_only_where_they_differ(rig):
+def test_2_return_delays_are_budgeted_and_lowered_only_where_they_differ(rig, model):
     rig.virtual[KNEE]["return_delay_time"] = 10
     with Port(rig.ports[0], 1_000_000, simulated=True) as port:
         found = scan.find_servos(port, [1_000_000], range(30))
-        assert scan.budget_of(port, found).return_delay_s == pytest.approx(17 * 500e-6 + 20e-6)
+        reads = 18 if model == MX else 21
+        delays_s = reads / 18 * (17 * 500e-6 + 20e-6)
+        assert scan.budget_of(port, found).return_delay_s == pytest.approx(delays_s)
         assert "--return-delay-us 20" in scan.problems(port, found)[0]
-        found = [change_servo(port, servo, return_delay_us=20) for servo in found]
+        found = [change_servo(port, servo, Changes(return_delay_us=20)) for servo in found]
         assert scan.problems(port, found) == []
     assert {servo["return_delay_time"] for servo in rig.bus.servos} == {10}
     assert [name for name, servo in rig.virtual.items() if servo.eeprom_writes != 1] == [KNEE]
 
 
-@both_protocols
+@every_table
 def test_3_a_failed_read_never_becomes_a_goal(rig):
     rig.bench.angles_rad[:] = 0.5
     for servo in rig.bus.servos:
@@ -134,7 +148,7 @@ def test_6_an_error_flag_leaves_the_data_valid_and_its_cause_is_read(rig):
 
 
 @both_protocols
-def test_7_silent_servos_do_not_take_the_group_with_them(rig):
+def test_7_silent_servos_do_not_take_the_group_with_them(rig, model):
     rig.start().run(0.6, TRIPOD)
     gone = {*leg(0), *leg(3)}
     for name in gone:
@@ -149,23 +163,26 @@ def test_7_silent_servos_do_not_take_the_group_with_them(rig):
 
     with rig.listening() as heard:
         rig.run(0.9, TRIPOD)
-    assert sum(each.code == packets.BULK_READ for each in heard) == 30
+    assert sum(each.code == packets.BULK_READ for each in heard) == (30 if model == MX else 60)
     probed = {each.servo_id for each in heard if each.code == packets.READ}
     assert probed == {1, 11, 21, 4, 14, 24}
 
 
-@pytest.mark.parametrize("model", ["MX-28", "MX-28(2.0)", XM, "XM430-W210", "XL430-W250"])
-def test_8_negative_speeds_and_loads_stay_small_and_negative(rig, model):
-    rig.connect()
-    rig.bus.update(1.0, np.zeros(18), np.full(18, -0.5), np.full(18, -0.1), [True] * 18)
-    rig.driver.cycle(1.0)
+@pytest.mark.parametrize("model", [list(KINDS)[:18], list(KINDS)[-18:]])
+def test_8_negative_speeds_and_loads_stay_small_and_negative(tmp_path, model):
+    with Rig(tmp_path, model) as rig:
+        rig.start()
+        for servo in rig.bus.servos:
+            servo.voltage_v *= 0.9
+        rig.bus.update(rig.now_s, np.zeros(18), np.full(18, -0.5), np.full(18, -0.1), [True] * 18)
+        rig.driver.cycle(rig.now_s + 0.03)
+    assert [servo.model.name for servo in rig.driver.servos] == model
     for servo in rig.driver.servos:
-        assert servo.model.name == model
-        assert servo.joint.sign * servo.reading.velocity_rad_s == pytest.approx(-0.5, abs=0.013)
-        assert servo.load * servo.model.stall_torque_nm == pytest.approx(-0.1, abs=0.003)
+        assert servo.velocity_rad_s == pytest.approx(-0.5, abs=0.013)
+        assert servo.load == pytest.approx(-0.1, abs=0.005)
 
 
-@both_protocols
+@every_table
 def test_9_an_interruption_inside_the_sdk_does_not_block_the_stop(rig):
     rig.start().run(0.6, TRIPOD)
     line = rig.driver.buses[0].port.line

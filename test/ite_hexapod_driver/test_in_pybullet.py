@@ -21,7 +21,9 @@ class Floor:
         self.robot.command(*self.bus.commands())
         self.robot.step(STEPS_PER_COMMAND)
         self.time_s += CONTROL_PERIOD_S
-        self.bus.update(self.time_s, *self.robot.servo_states(), self.robot.mechanics.powered)
+        angles_rad, velocities, _ = self.robot.servo_states()
+        powered = self.robot.mechanics.powered
+        self.bus.update(self.time_s, angles_rad, velocities, self.robot.currents(), powered)
         self.heights_m.append(self.robot.pose()[0][2])
 
 

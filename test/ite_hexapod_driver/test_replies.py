@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from ite_core.control.oscillator import TRIPOD
 from ite_hexapod_driver.replies import find_replies
-from ite_hexapod_driver.tables import MODELS, TABLES
 from ite_sim_bridge.virtual_bus.chain import Reply
 from ite_sim_bridge.virtual_bus.packets import status_packet
 from servo_rig import Rig, both_protocols
@@ -123,31 +122,3 @@ def test_the_manuals_status_packets_are_understood(shared_data):
         stream = bytes.fromhex(rows[f"{protocol}.0", name, "status"])
         found = find_replies(protocol, stream, {servo_id: len(data) // 2}).valid
         assert found == {servo_id: (error, bytes.fromhex(data))}
-
-
-def test_the_drivers_tables_agree_with_the_manual(shared_data):
-    with (shared_data / "servos/control_tables.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    assert {int(row["model_number"]) for row in rows} == set(MODELS)
-    for number, model in MODELS.items():
-        mine = [row for row in rows if int(row["model_number"]) == number]
-        spans = {row["item"]: (int(row["address"]), int(row["size"])) for row in mine}
-        table, memory = TABLES[model.protocol], bytearray(200)
-        assert (mine[0]["family"], float(mine[0]["protocol"])) == (model.name, model.protocol)
-        values = {"present_position": 1234, "present_voltage": 119, "present_temperature": 41}
-        values |= {"present_load": 77, "present_current": 77, "torque_enable": 1}
-        values |= {"return_delay_time": 125, "operating_mode": 3, "torque_limit": 500}
-        values |= {"cw_angle_limit": 7, "ccw_angle_limit": 4000, "hardware_error_status": 32}
-        values |= {"min_position_limit": 7, "max_position_limit": 4000, "bus_watchdog": 255}
-        for item in spans.keys() & values:
-            address, size = spans[item]
-            memory[address : address + size] = values[item].to_bytes(size, "little")
-
-        assert table.setup(bytes(memory))[:4] == (pytest.approx(250e-6), 7, 4000, True)
-        for span in table.brief_spans + table.full_spans:
-            reading = table.reading(span, 0, bytes(memory[span.address :][: span.size]))
-            assert reading[:5] == (1234, 0, 77, 11.9, 41)
-        assert reading.torque_on
-        assert reading.shut_down == reading.watchdog_tripped == (model.protocol == 2)
-        assert table.goal == spans["goal_position"]
-        assert (table.id_address, table.baud_address) == (spans["id"][0], spans["baud_rate"][0])

@@ -164,19 +164,18 @@ def test_a_hot_servo_goes_limp_until_it_has_cooled(rig):
 
 
 @both_protocols
-@pytest.mark.parametrize(("volts", "remedy"), [(9.7, "charge"), (15.6, "lower supply")])
-def test_a_wrong_voltage_stops_the_robot_but_a_dip_does_not(rig, volts, remedy):
+def test_too_high_a_voltage_stops_the_robot_but_a_spike_does_not(rig):
     def supply(voltage_v, seconds):
         for servo in rig.bus.servos:
             servo.voltage_v = voltage_v
         return rig.run(seconds, TRIPOD)
 
     rig.start()
-    supply(volts, 0.6), supply(12, 0.03), supply(volts, 0.9)
+    supply(15.6, 0.6), supply(12, 0.03), supply(15.6, 0.9)
     assert rig.driver.state is State.WALKING
-    supply(volts, 0.2)
-    assert rig.driver.state is State.EMERGENCY_STOP and remedy in rig.driver.reason
-    with pytest.raises(IteError, match=remedy):
+    supply(15.6, 0.2)
+    assert rig.driver.state is State.EMERGENCY_STOP and "lower supply" in rig.driver.reason
+    with pytest.raises(IteError, match="lower supply"):
         rig.driver.release()
     assert is_still(supply(12, 0.3))
     assert rig.driver.release()

@@ -5,7 +5,7 @@ import time
 
 from ite_hexapod_driver.pacing import PacedLoop
 from ite_hexapod_driver.port import Port
-from ite_hexapod_driver.tables import MODEL_SPAN, TABLES
+from ite_hexapod_driver.tables import MODEL_SPAN
 from ite_sim_bridge.virtual_bus import packets
 from servo_rig import Rig, both_protocols
 
@@ -15,7 +15,7 @@ def test_a_timeout_keeps_the_replies_before_the_silent_servo(tmp_path, model):
     with Rig(tmp_path, model, latency_s=0.001) as rig:
         protocol = rig.bus.servos[0].kind.protocol
         rig.virtual["leg2_hip"].faults.silent = True  # id 3
-        spans = dict.fromkeys([1, 2, 3, 4], TABLES[protocol].brief_spans[0])
+        spans = dict.fromkeys([1, 2, 3, 4], MODEL_SPAN)
         with Port(rig.ports[0], 1_000_000, slack_s=0.5) as port:
             assert port.read(protocol, spans, patience_s=30).valid.keys() == {1, 2}
 

@@ -20,7 +20,7 @@ def register(subparsers: Subparsers) -> None:
         commands,
         "scan",
         _deferred("scan_command"),
-        summary="list the servos on a port, and what slows their cycle; moves nothing",
+        summary="list the servos on a port, and what is wrong with their settings; moves nothing",
         example="ite servos scan --port /dev/ttyUSB0",
     )
     _add_search_options(scan)
@@ -29,7 +29,7 @@ def register(subparsers: Subparsers) -> None:
         commands,
         "set",
         _deferred("set_command"),
-        summary="change the servos' id, baud rate or return delay",
+        summary="change the servos' id, baud rate or return delay, or restore a setting",
         example="ite servos set --new-baud 1000000 --return-delay-us 20",
     )
     _add_search_options(change)
@@ -37,6 +37,13 @@ def register(subparsers: Subparsers) -> None:
     change.add_argument("--new-id", type=_ID, metavar="N")
     change.add_argument("--new-baud", type=_BAUD, metavar="RATE")
     change.add_argument("--return-delay-us", type=int_in(0, 508), metavar="US")
+    change.add_argument(
+        "--restore",
+        action="append",
+        default=[],
+        metavar="SETTING",
+        help="give a setting that the scan names its factory value; may be repeated",
+    )
 
     calibrate = add_command(
         commands,
@@ -72,6 +79,9 @@ def register(subparsers: Subparsers) -> None:
 
 def _add_search_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", help=_PORT_HELP)
+    parser.add_argument(
+        "--description", metavar="F.yaml", help="the robot, to tell its servos from other devices"
+    )
     rates = parser.add_mutually_exclusive_group()
     rates.add_argument(
         "--baud",

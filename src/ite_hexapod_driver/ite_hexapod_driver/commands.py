@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ite_core.cli.common import emit, progress
-from ite_core.control.oscillator import CONTROL_PERIOD_S, LEGS
+from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.errors import IteError, unknown_choice
 from ite_core.files.atomic import check_writable
-from ite_core.robot.description import JOINT_NAMES, load_robot, save_robot
+from ite_core.robot.description import Robot, load_robot, save_robot
 from ite_hexapod_driver import calibration, eeprom, scan
+from ite_hexapod_driver.audit import RESTORABLE
 from ite_hexapod_driver.port import Port
 from ite_hexapod_driver.scan import Found
 from ite_hexapod_driver.settings import DEFAULT_BAUD, DEFAULT_PORT
@@ -21,9 +22,11 @@ LONGEST_CHAIN = 15  # what the maker advises for one TTL line
 
 
 def scan_command(args: argparse.Namespace) -> None:
+    robot = load_robot(args.description) if args.description else None
     with Port(args.port or DEFAULT_PORT, DEFAULT_BAUD) as port:
         found = _search(port, args)
-        needs, problems = scan.budget_of(port, found), scan.problems(port, found)
+        ours = scan.ours(found, robot)
+        needs, problems = scan.budget_of(port, ours), scan.problems(port, found, robot)
     parts_ms = {
         "wire_ms": 1000 * needs.wire_s,
         "return_delay_ms": 1000 * needs.return_delay_s,
@@ -40,6 +43,8 @@ def scan_command(args: argparse.Namespace) -> None:
         ),
         f"USB latency timer: {timer}.",
     ]
+    if others := [str(servo.servo_id) for servo in found if servo not in ours]:
+        lines.append(f"Not among the robot's servos, and left alone: id {', '.join(others)}.")
     if len(found) > LONGEST_CHAIN:
         lines.append(f"With over {LONGEST_CHAIN} servos on a port, feed power at several points.")
     result = {
@@ -52,31 +57,32 @@ def scan_command(args: argparse.Namespace) -> None:
 
 
 def set_command(args: argparse.Namespace) -> None:
-    changes = {
-        "new_id": args.new_id,
-        "baud": args.new_baud,
-        "return_delay_us": args.return_delay_us,
-    }
-    if all(value is None for value in changes.values()):
-        raise IteError("nothing to set; give --new-id, --new-baud or --return-delay-us")
+    for name in set(args.restore) - set(RESTORABLE):
+        raise unknown_choice("setting", name, RESTORABLE)
+    changes = eeprom.Changes(args.new_id, args.new_baud, args.return_delay_us, tuple(args.restore))
+    if changes == eeprom.Changes():
+        raise IteError("nothing to set; give --new-id, --new-baud, --return-delay-us or --restore")
+    robot = load_robot(args.description) if args.description else None
     with Port(args.port or DEFAULT_PORT, DEFAULT_BAUD) as port:
         found = _search(port, args)
-        chosen = [servo for servo in found if args.id in (None, servo.servo_id)]
+        if args.id is None:
+            chosen = scan.ours(found, robot)
+        else:
+            chosen = [servo for servo in found if servo.servo_id == args.id]
+        if not chosen and args.id is None:
+            raise IteError(scan.problems(port, found, robot)[0])
         if not chosen:
             raise unknown_choice("servo id", args.id, [str(servo.servo_id) for servo in found])
         _refuse_clashes(found, chosen, args.new_id, args.new_baud)
         for servo in chosen:  # refuse before anything is changed
-            eeprom.planned_writes(servo, **changes)
-        changed = [eeprom.change_servo(port, servo, **changes) for servo in chosen]
+            eeprom.planned_values(servo, changes)
+        changed = [eeprom.change_servo(port, servo, changes) for servo in chosen]
     emit(args, {"servos": [_record(servo) for servo in changed]}, _table(changed))
 
 
 def calibrate_command(args: argparse.Namespace) -> None:
-    robot, joints, baud = (
-        load_robot(args.description),
-        _joints(args.joint),
-        args.baud or DEFAULT_BAUD,
-    )
+    robot, baud = load_robot(args.description), args.baud or DEFAULT_BAUD
+    joints = _joints(robot, args.joint)
     if not scan.sweeps([baud]):
         raise unknown_choice("baud rate", baud, map(str, scan.ALL_BAUDS))
     if not args.assign_ids:
@@ -90,9 +96,9 @@ def calibrate_command(args: argparse.Namespace) -> None:
             text = f"{_table(found)}\n\nAssemble the robot, then run `ite servos calibrate`."
             emit(args, {"servos": [_record(servo) for servo in found], "out": None}, text)
             return
-        session, count = calibration.Calibration(ports, baud, terminal), 0
+        session, count = calibration.Calibration(ports, robot, baud, terminal), 0
         try:
-            for count, measured in enumerate(session.run(robot, joints), 1):  # noqa: B007
+            for count, measured in enumerate(session.run(joints), 1):  # noqa: B007
                 save_robot(measured, args.out)
         except (IteError, KeyboardInterrupt):
             if count:
@@ -150,30 +156,31 @@ def _refuse_clashes(
             raise IteError(f"id {servo_id} would be a duplicate; choose a free one with --new-id")
 
 
-def _joints(names: Sequence[str] | None) -> list[int]:
-    choices = [*JOINT_NAMES, *(f"leg{leg}" for leg in range(LEGS))]
-    wanted = [name.strip().lower().replace(".", "_") for name in names or JOINT_NAMES]
+def _joints(robot: Robot, names: Sequence[str] | None) -> list[int]:
+    legs = [f"leg{leg}" for leg in range(robot.leg_count)]
+    wanted = [name.strip().lower().replace(".", "_") for name in names or legs]
     for name in wanted:
-        if name not in choices:
-            raise unknown_choice("joint", name, choices)
-    return [n for n, name in enumerate(JOINT_NAMES) if name.startswith(tuple(wanted))]
+        if name not in (*robot.joint_names, *legs):
+            raise unknown_choice("joint", name, [*robot.joint_names, *legs])
+    return [n for n, name in enumerate(robot.joint_names) if name.startswith(tuple(wanted))]
 
 
 def _record(servo: Found) -> dict[str, Any]:
-    setup, reading = servo.identity.setup, servo.identity.reading
+    stored, reading = servo.identity.stored, servo.identity.reading
     return {
         "id": servo.servo_id,
         "model": servo.model_name,
         "protocol": float(servo.protocol),
+        "firmware": stored["firmware"] if stored else None,
         "baud": servo.baud,
-        "return_delay_us": round(1e6 * setup.return_delay_s) if setup else None,
+        "return_delay_us": round(1e6 * stored.return_delay_s) if stored else None,
         "voltage_v": reading.voltage_v if reading else None,
         "temperature_c": reading.temperature_c if reading else None,
     }
 
 
 def _table(found: Sequence[Found]) -> str:
-    rows = [["id", "model", "protocol", "baud", "delay (us)", "V", "deg C"]]
+    rows = [["id", "model", "protocol", "firmware", "baud", "delay (us)", "V", "deg C"]]
     rows += [["?" if v is None else str(v) for v in _record(servo).values()] for servo in found]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(

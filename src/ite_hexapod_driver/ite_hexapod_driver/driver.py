@@ -15,14 +15,17 @@ from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.control.player import Player
 from ite_core.errors import IteError
 from ite_core.robot.description import Robot
+from ite_hexapod_driver.audit import places
 from ite_hexapod_driver.bus import Bus
 from ite_hexapod_driver.orders import Order, Orders
+from ite_hexapod_driver.rest import rest_pose
 from ite_hexapod_driver.servo import Servo
 from ite_hexapod_driver.settings import DriverSettings
-from ite_hexapod_driver.supply import Supply
+from ite_hexapod_driver.supply import Battery, Supply
 
 REPORTING_S = 0.003  # the end of each cycle is left to whoever reports on it
 NOTICE_S = 5.0
+LONGEST_ARMING_S, SINKING_S = 2.0, 2.0
 NO_HEARTBEAT = "the gait's heartbeat has ended, so the robot stands; check the node that sends it"
 STALLED = "the cycle stalled, so the robot starts again from standing; lighten the computer's load"
 
@@ -42,6 +45,7 @@ STOPPED = (State.EMERGENCY_STOP, State.DISCONNECTED)
 class _Phase(Enum):
     IDLE = auto()
     STARTING = auto()  # waits until it is safe to give torque
+    ARMING = auto()
     RISING = auto()
     PLAYING = auto()
     HALTING = auto()  # back to standing, before lying down
@@ -53,10 +57,7 @@ class Driver:
 
     def __init__(self, robot: Robot, settings: DriverSettings, *, simulated: bool = False) -> None:
         self.robot, self.settings = robot, settings
-        self.servos = [
-            Servo(*each, settings)
-            for each in zip(robot.joint_names, robot.require_servo_ids(), robot.joints, strict=True)
-        ]
+        self.servos = [Servo(place, settings) for place in places(robot)]
         self.buses = [
             Bus(path, servos, settings, simulated)
             for path, servos in zip(settings.ports, _by_port(self.servos, settings), strict=True)
@@ -68,7 +69,8 @@ class Driver:
         self._order = self._orders.stand
         self._phase = _Phase.IDLE
         self._changed_by_s = -math.inf  # the end of the last blend that was more than steering
-        self._searched = False
+        self._arming_since_s = -math.inf
+        self._active = self._searched = False
         self._stop_reason = self._waiting_reason = ""
         self._notice, self._notice_at_s = "", -math.inf
         self._now_s = -math.inf
@@ -80,10 +82,10 @@ class Driver:
             return State.DISCONNECTED
         if self._stop_reason:
             return State.EMERGENCY_STOP
-        if self._phase not in (_Phase.RISING, _Phase.PLAYING):
+        if self._phase not in (_Phase.ARMING, _Phase.RISING, _Phase.PLAYING):
             return State.INACTIVE
         changing = self._player.blending and self._now_s < self._changed_by_s
-        if changing or self._phase is _Phase.RISING:
+        if changing or self._phase is not _Phase.PLAYING:
             return State.BLENDING
         return State.WALKING if self.gait or self._player.moving else State.STANDING
 
@@ -98,7 +100,11 @@ class Driver:
         notice = self._notice if 0 <= self._now_s - self._notice_at_s < NOTICE_S else ""
         broke_off = self._phase is _Phase.PLAYING and self._orders.broke_off(self._now_s)
         silence = NO_HEARTBEAT if broke_off else ""
-        return lost or self._stop_reason or self._waiting_reason or notice or silence
+        flat = self.supply.warning if self.supply.battery is Battery.FLAT else ""
+        if self._stop_reason and not self._stop_reason.startswith(flat):
+            return lost or f"{flat}; {self._stop_reason}"
+        urgent = lost or self._stop_reason or self._waiting_reason or flat
+        return urgent or notice or silence or self.supply.warning
 
     def connect(self, now_s: float) -> None:
         """Open the ports and identify the servos. Moves nothing."""
@@ -112,21 +118,16 @@ class Driver:
 
     def activate(self) -> None:
         with self.lock:
-            self._phase, self._searched = _Phase.STARTING, False
+            self._active, self._phase, self._searched = True, _Phase.STARTING, False
 
     def deactivate(self) -> None:
         """Lie down over the next cycles and go limp; in an emergency stop, stay as it is."""
         with self.lock:
-            self._waiting_reason = ""
+            self._active, self._waiting_reason = False, ""
             if self._stop_reason or self._phase is _Phase.STARTING:
                 self._phase = _Phase.IDLE
-            elif self._phase is _Phase.RISING or (
-                self._phase is _Phase.PLAYING and self._order.outlasts_heartbeat
-            ):
-                self._lie_down()
-            elif self._phase is _Phase.PLAYING:
-                self._play(self._orders.stand)
-                self._phase = _Phase.HALTING
+            else:
+                self._wind_down()
 
     def close(self, sleep: Callable[[float], None] = time.sleep) -> None:
         """Run the cycles that it takes to lie down, and give up the ports."""
@@ -172,8 +173,9 @@ class Driver:
             if obstacle := self._obstacle():
                 raise IteError(obstacle)
             self._stop_reason = ""
-            if self._phase is not _Phase.IDLE:
-                self._rise()
+            self.supply.forget()
+            if self._active:
+                self._arm_all()
             elif any(servo.armed for servo in self.servos):  # it was deactivated while stopped
                 self._lie_down()
             return True
@@ -196,14 +198,17 @@ class Driver:
             self.buses[0].cycle(now_s, wanted_rad, deadline_s)
             for other in others:
                 other.result()
+            self.supply.watch(now_s)
             if not self._stop_reason:
                 self._supervise()
+            elif self.supply.battery is Battery.FLAT:
+                self._sink()
 
     def _set_clock(self, now_s: float) -> None:
         gap_s, self._now_s = now_s - self._now_s, now_s
         if gap_s < 0:  # a simulator was restarted
             self._orders.forget()
-            self.supply.good_at_s = now_s
+            self.supply.forget()
             for servo in self.servos:
                 servo.forget_times()
         # After a stall the watchdogs have tripped, and the gait is far from where the legs are.
@@ -223,7 +228,7 @@ class Driver:
             raise
 
     def _wanted_angles(self) -> dict[Servo, float] | None:
-        if self._stop_reason or self._phase in (_Phase.IDLE, _Phase.STARTING):
+        if self._stop_reason or self._phase in (_Phase.IDLE, _Phase.STARTING, _Phase.ARMING):
             return None
         if self._phase is _Phase.PLAYING:
             self._play(self._orders.wanted(self._now_s, self._order), CONTROL_PERIOD_S)
@@ -245,21 +250,22 @@ class Driver:
             self.emergency_stop(f"{lost[0]} was disconnected")
         elif self._phase is _Phase.STARTING:
             self._try_to_start()
+        elif self._phase is _Phase.ARMING:
+            self._go_on_arming()
         elif self._phase is _Phase.IDLE:
             return
         elif (armed := sum(servo.armed for servo in self.servos)) < self.settings.min_servos:
             self.emergency_stop(f"only {armed} servos were left working; check power and cables")
-        elif problem := self.supply.lasting_problem(self._now_s):
-            self.emergency_stop(problem)
+        elif self.supply.too_high:
+            self.emergency_stop(self.supply.problem())
         else:
+            if self.supply.battery is Battery.FLAT:
+                self._wind_down()
             self._advance()
 
     def _advance(self) -> None:
         if self._phase in (_Phase.RISING, _Phase.PLAYING):
-            for bus in self.buses:
-                back = [each for each in bus.servos if not each.armed and each.can_arm(self._now_s)]
-                if back:
-                    bus.arm(back, self._now_s, ramp=True)
+            self._arm_those_just_read(ramp=True)
         if self._player.blending:
             return
         if self._phase is _Phase.RISING:
@@ -267,16 +273,17 @@ class Driver:
         elif self._phase is _Phase.HALTING:
             self._lie_down()
         elif self._phase is _Phase.LYING_DOWN:
-            for bus in self.buses:
-                bus.relax()
+            self._relax()
             self._phase = _Phase.IDLE
+            if self.supply.battery is Battery.FLAT and self._active:
+                self.emergency_stop(self.supply.warning)
 
     def _obstacle(self) -> str:
         """Why the servos cannot have torque now; empty if they can."""
         for bus in self.buses:
             if bus.lost:
                 return bus.lost
-        ready = sum(servo.can_arm(self._now_s) for servo in self.servos)
+        ready = sum(servo.is_ready(self._now_s) for servo in self.servos)
         if ready < self.settings.min_servos:
             return (
                 f"only {ready} of {len(self.servos)} servos are ready and min_servos is "
@@ -286,6 +293,11 @@ class Driver:
 
     def _try_to_start(self) -> None:
         self._waiting_reason = self._obstacle()
+        if self.supply.battery is Battery.FLAT:
+            if self._waiting_reason and any(servo.torque_on for servo in self.servos):
+                self._relax()  # left on by another program, and it would ruin the battery
+            if not self._waiting_reason:
+                self.supply.forget()
         if self._waiting_reason:
             return
         if not self._searched:
@@ -297,22 +309,51 @@ class Driver:
         elif astray := [servo for servo in self.servos if servo.out_of_range]:
             self.emergency_stop(f"{astray[0]} {astray[0].detail}")
         else:
-            self._rise()
+            self._arm_all()
 
-    def _rise(self) -> None:
-        self._phase, self._waiting_reason = _Phase.RISING, ""
-        self.supply.good_at_s = self._now_s
+    def _arm_all(self) -> None:
+        self._phase, self._waiting_reason, self._arming_since_s = _Phase.ARMING, "", self._now_s
         for servo in self.servos:
             servo.armed = False
         for bus in self.buses:
-            ready = [servo for servo in bus.servos if servo.can_arm(self._now_s)]
-            bus.arm(ready, self._now_s, ramp=False)
-        self._ramp_to(self._orders.stand.stride_rad)
+            bus.strength_share = 1.0
+        self._arm_those_just_read(ramp=False)
+
+    def _go_on_arming(self) -> None:
+        """Servos that take turns to be read get their torque in turn too, and then all rise."""
+        waiting = any(servo.is_ready(self._now_s) and not servo.armed for servo in self.servos)
+        if waiting and 0 <= self._now_s - self._arming_since_s < LONGEST_ARMING_S:
+            self._arm_those_just_read(ramp=False)
+        else:
+            self._phase = _Phase.RISING
+            self._ramp_to(self._orders.stand.stride_rad)
+
+    def _arm_those_just_read(self, ramp: bool) -> None:
+        for bus in self.buses:
+            if due := [each for each in bus.servos if not each.armed and each.can_arm(self._now_s)]:
+                bus.arm(due, self._now_s, ramp=ramp)
+
+    def _wind_down(self) -> None:
+        if self._phase is _Phase.PLAYING and not self._order.outlasts_heartbeat:
+            self._play(self._orders.stand)
+            self._phase = _Phase.HALTING
+        elif self._phase in (_Phase.ARMING, _Phase.RISING, _Phase.PLAYING):
+            self._lie_down()
 
     def _lie_down(self) -> None:
         self._phase = _Phase.LYING_DOWN
-        leg_rad = [0, self.settings.rest_lift_rad, self.settings.rest_knee_rad]
-        self._ramp_to(np.resize(leg_rad, len(self.servos)))
+        self._ramp_to(rest_pose(self.robot, self.settings))
+
+    def _sink(self) -> None:
+        """A stopped robot may make no move, so its strength fades and it sinks under its weight."""
+        for bus in self.buses:
+            bus.strength_share = max(bus.strength_share - CONTROL_PERIOD_S / SINKING_S, 0.0)
+        if not self.buses[0].strength_share and any(servo.torque_on for servo in self.servos):
+            self._relax()
+
+    def _relax(self) -> None:
+        for bus in self.buses:
+            bus.relax()
 
     def _ramp_to(self, pose_rad: np.ndarray) -> None:
         goals_rad = np.array([servo.goal_rad if servo.armed else 0.0 for servo in self.servos])
@@ -325,10 +366,11 @@ def _by_port(servos: list[Servo], settings: DriverSettings) -> list[list[Servo]]
     if len(settings.ports) == 1:
         return [servos]
     for servo in servos:
-        if servo.joint.bus >= len(settings.ports):
+        if servo.place.joint.bus >= len(settings.ports):
             raise IteError(
-                f"{servo} is on bus {servo.joint.bus}, which has no port; add it to ports"
+                f"{servo} is on bus {servo.place.joint.bus}, which has no port; add it to ports"
             )
     return [
-        [each for each in servos if each.joint.bus == bus] for bus in range(len(settings.ports))
+        [each for each in servos if each.place.joint.bus == bus]
+        for bus in range(len(settings.ports))
     ]

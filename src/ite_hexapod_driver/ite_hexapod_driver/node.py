@@ -10,7 +10,7 @@ import threading
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
-from ite_msgs.msg import Gait, ServoHealth, Stride
+from ite_msgs.msg import Gait, ServoHealth, ServoStrain, Stride
 from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
@@ -57,6 +57,7 @@ class DriverNode(LifecycleNode):
         ticker.subscription(Gait, "gait", self._on_gait, 1)
         ticker.subscription(Stride, "stride", self._on_stride, 1)
         self._health = ticker.publisher(ServoHealth, "servo_health", LATCHED)
+        self._strain = ticker.publisher(ServoStrain, "servo_strain", LATCHED)
         self._joint_states = ticker.publisher(JointState, "joint_states", 10)
         self._joint_goals = ticker.publisher(JointState, "joint_goals", 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -96,9 +97,6 @@ class DriverNode(LifecycleNode):
             if not self._starts_itself:
                 self.get_logger().error(self._failure)
             return FAILURE
-        for bus in driver.buses:
-            for warning in bus.warnings:
-                self.get_logger().warning(warning)
         if self._stop_marker.is_set:
             driver.emergency_stop("the robot was in an emergency stop when the driver last ran")
         self.driver = driver
@@ -187,7 +185,8 @@ class DriverNode(LifecycleNode):
             self._joint_states.publish(reports.joint_states(driver, header, now_s))
         if self._joint_goals.get_subscription_count() and not force:
             self._joint_goals.publish(reports.joint_goals(driver, header))
-        summary = (driver.state, driver.reason, driver.gait, [s.detail for s in driver.servos])
+        details = [(servo.detail, servo.warnings) for servo in driver.servos]
+        summary = (driver.state, driver.reason, driver.gait, driver.supply.battery, details)
         changed = force or summary != self._reported
         self._reported = summary
         if changed:
@@ -195,6 +194,7 @@ class DriverNode(LifecycleNode):
             self._log_changes(driver)
         if changed or not 0 <= now_s - self._health_at_s < HEALTH_PERIOD_S:
             self._health_at_s = now_s
+            self._strain.publish(reports.servo_strain(driver, header))
             self._health.publish(reports.servo_health(driver, header, now_s))
         if changed or not 0 <= now_s - self._diagnostics_at_s < DIAGNOSTICS_PERIOD_S:
             self._diagnostics_at_s = now_s
@@ -207,6 +207,9 @@ class DriverNode(LifecycleNode):
         reason = f"stopped: {driver.reason}" if driver.state in STOPPED else driver.reason
         if self._is_news("driver", reason) and reason:
             log.warning(reason)
+        for warning in (warning for bus in driver.buses for warning in bus.warnings):
+            if self._is_news(warning, warning):
+                log.warning(warning)
         servos_by_detail: dict[str, list[str]] = {}
         for servo in driver.servos:
             if self._is_news(servo.name, servo.detail):

@@ -8,6 +8,7 @@ import struct
 import threading
 import time
 from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 from typing import Self
 
 import dynamixel_sdk as sdk
@@ -15,12 +16,13 @@ import dynamixel_sdk as sdk
 from ite_core.errors import IteError
 from ite_hexapod_driver.replies import OVERHEAD_BYTES, Replies, find_replies
 from ite_hexapod_driver.serial_line import PortLostError, SerialLine
-from ite_hexapod_driver.tables import RETURN_DELAY_UNIT_S, Span, Write
+from ite_hexapod_driver.tables import MODEL_SPAN, RETURN_DELAY_UNIT_S, Span, Write
 
 BITS_PER_BYTE = 10
 LONGEST_RETURN_DELAY_S = 254 * RETURN_DELAY_UNIT_S
 USB_FRAME_S = 0.001
 DEFAULT_SLACK_S = 0.002
+ECHO_PATIENCE_S = 0.02
 PING_REPLY_BYTES = {1: 0, 2: 3}
 
 # A simulator's adapter answers a ping to this id once all before it has been answered. That
@@ -48,6 +50,7 @@ class Port:
         self.return_delay_s = LONGEST_RETURN_DELAY_S
         self.simulated = simulated
         self.slack_s = slack_s
+        self.echoes = False  # until it has been seen to
         self._lock = threading.RLock()
         if simulated:
             self._meet_simulator()
@@ -62,15 +65,19 @@ class Port:
         self.line.close()
 
     def write(self, protocol: int, writes: Mapping[int, list[Write]]) -> None:
-        """Queue each servo's writes, which must match in address and size, as sync writes.
+        """Queue each servo's writes, in their order, as sync writes.
 
         Nothing answers a sync write; where it matters, read the value back.
         """
-        for step in zip(*writes.values(), strict=True):
-            address, data = step[0]
-            start = struct.pack("BB" if protocol == 1 else "<HH", address, len(data))
-            parts = [bytes((i,)) + data for i, (_, data) in zip(writes, step, strict=True)]
-            self._queue(protocol, sdk.BROADCAST_ID, sdk.INST_SYNC_WRITE, start + b"".join(parts))
+        for step in zip_longest(*writes.values()):
+            parts: dict[tuple[int, int], bytes] = {}
+            for servo_id, write in zip(writes, step, strict=True):
+                if write:
+                    span = (write[0], len(write[1]))
+                    parts[span] = parts.get(span, b"") + bytes((servo_id,)) + write[1]
+            for span, data in parts.items():
+                start = struct.pack("BB" if protocol == 1 else "<HH", *span)
+                self._queue(protocol, sdk.BROADCAST_ID, sdk.INST_SYNC_WRITE, start + data)
 
     def read(self, protocol: int, spans: Mapping[int, Span], patience_s: float = 0.0) -> Replies:
         """One request for all ids. They answer in this order, and none after a silent one.
@@ -98,6 +105,8 @@ class Port:
         size, stream = PING_REPLY_BYTES[protocol], b""
         sizes: dict[int, int] = {}
         with self._lock:
+            if protocol == 1 and not self.echoes:  # no servo has this id, so only an echo answers
+                self.read(1, {SIMULATOR_ID: MODEL_SPAN}, patience_s=5 * ECHO_PATIENCE_S)
             for servo_id in ids:
                 self._queue(protocol, servo_id, sdk.INST_PING, b"")
                 stream += self._transfer(protocol, {servo_id: size}, discard_input=not sizes)
@@ -125,18 +134,7 @@ class Port:
         if protocol == 1:
             packet = [0, 0, servo_id, len(params) + 2, code, *params, 0]
         else:
-            packet = [
-                0,
-                0,
-                0,
-                0,
-                servo_id,
-                *struct.pack("<H", len(params) + 3),
-                code,
-                *params,
-                0,
-                0,
-            ]
+            packet = list(struct.pack("<4xBHB", servo_id, len(params) + 3, code) + params + b"\0\0")
         with self._lock:
             try:
                 result = _HANDLERS[protocol].txPacket(self.line, packet)
@@ -153,28 +151,52 @@ class Port:
         discard_input: bool = True,
     ) -> bytes:
         """Send the queue and return what comes back, up to the last reply or a pause."""
+        request = self.line.last_packet
         if self.simulated:
-            return self._transfer_simulated()
+            return self._without_echo(self._transfer_simulated(), request)
         sending_s = self._wire_s(self.line.send(discard_input=discard_input))
         if not sizes:
             return b""
         overhead, last_id = OVERHEAD_BYTES[protocol], next(reversed(sizes))
         expected_bytes = sum(sizes.values()) + overhead * len(sizes)
         pause_s = self.worst_time_s(protocol, [max(sizes.values())])
-        stream = received = self.line.receive(sending_s + pause_s + patience_s)
+        heard = self._await_echo(request, sending_s) if self.echoes else b""
+        received = self._without_echo(heard, request)
+        if not received:
+            received = self.line.receive(sending_s + pause_s + patience_s)
+            heard += received
         # Only a device that babbles meets this deadline.
-        deadline_s = time.monotonic() + self.worst_time_s(protocol, sizes.values())
+        deadline_s = time.monotonic() + sending_s + self.worst_time_s(protocol, sizes.values())
         while received:
+            stream = self._without_echo(heard, request)
             if len(stream) >= expected_bytes:
                 tail = stream[-2 * (sizes[last_id] + overhead) :]
                 if any(find_replies(protocol, tail, {last_id: sizes[last_id]})):
                     break
             left_s = deadline_s + pause_s - time.monotonic()
             received = self.line.receive(min(pause_s, left_s))
-            stream += received
+            heard += received
             if left_s < 0:
                 break
-        return stream
+        return self._without_echo(heard, request)
+
+    def _await_echo(self, request: bytes, sending_s: float) -> bytes:
+        heard, deadline_s = b"", time.monotonic() + sending_s + self.latency_s + ECHO_PATIENCE_S
+        while request not in heard and (left_s := deadline_s - time.monotonic()) > 0:
+            heard += self.line.receive(left_s)
+        return heard
+
+    def _without_echo(self, heard: bytes, request: bytes) -> bytes:
+        """A half-duplex circuit on a bare UART hands back all that is sent, ahead of the replies.
+
+        On protocol 1.0 a ping and the reply of a servo with a voltage error are the same bytes, so
+        only other requests can show that the adapter echoes.
+        """
+        is_ping = len(request) == OVERHEAD_BYTES[1]
+        if not request or request not in heard or (is_ping and not self.echoes):
+            return heard
+        self.echoes = True
+        return heard.partition(request)[2]
 
     def _transfer_simulated(self) -> bytes:
         self._queue(1, SIMULATOR_ID, sdk.INST_PING, b"")
@@ -184,7 +206,7 @@ class Port:
             if (left_s := deadline_s - time.monotonic()) < 0:
                 raise PortLostError(f"the simulator does not answer on {self.path}; restart it")
             stream += self.line.receive(left_s)
-        return stream.removesuffix(SIMULATOR_REPLY)
+        return stream.removesuffix(SIMULATOR_REPLY).removesuffix(self.line.last_packet)
 
     def _meet_simulator(self) -> None:
         try:
@@ -197,8 +219,11 @@ class Port:
 
 
 def read_wire_bytes(protocol: int, sizes: list[int]) -> int:
-    """A group read's request and all its replies."""
-    request = 7 + 3 * len(sizes) if protocol == 1 else 10 + 5 * len(sizes)
+    """A read's request and all its replies."""
+    if len(sizes) == 1:
+        request = 8 if protocol == 1 else 14
+    else:
+        request = 7 + 3 * len(sizes) if protocol == 1 else 10 + 5 * len(sizes)
     return request + sum(sizes) + OVERHEAD_BYTES[protocol] * len(sizes)
 
 

@@ -8,6 +8,7 @@ from dynamixel_sdk import Protocol2PacketHandler
 OVERHEAD_BYTES = {1: 6, 2: 11}  # of a status packet, by protocol
 _HEADERS = {1: b"\xff\xff", 2: b"\xff\xff\xfd\x00"}
 _STATUS = 0x55
+_LONGEST_SETTINGS = 10
 _update_crc = Protocol2PacketHandler().updateCRC
 
 
@@ -53,9 +54,10 @@ def _cut_protocol_1(stream: bytes, start: int, size: int) -> tuple[int, Reply | 
     if stream[start + 3] != size + 2 or end > len(stream):
         return 0, None
     body = stream[start + 2 : end]
-    # Nothing that we read holds FF FF. A reply that does has broken off and run into the next
-    # servo's, which the checksum misses once in 256 times.
-    if sum(body) & 0xFF != 0xFF or body[2] & 0x80 or _HEADERS[1] in body:
+    # No measurement holds FF FF. A reply that does has broken off and run into the next servo's,
+    # which the checksum misses once in 256 times. Settings can hold it, but come in short replies.
+    ran_on = size > _LONGEST_SETTINGS and _HEADERS[1] in body
+    if sum(body) & 0xFF != 0xFF or body[2] & 0x80 or ran_on:
         return end, None
     return end, Reply(body[2], body[3:-1])
 

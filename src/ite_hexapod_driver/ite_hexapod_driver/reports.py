@@ -4,7 +4,7 @@ import array
 import math
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from ite_msgs.msg import ServoHealth, ServoState
+from ite_msgs.msg import ServoHealth, ServoState, ServoStrain
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
@@ -22,8 +22,8 @@ def joint_states(driver: Driver, header: Header, now_s: float) -> JointState:
         if servo.reading and servo.model and servo.read_at_s == now_s:
             names.append(urdf.name)
             position.append(urdf.sign * servo.angle_rad + urdf.zero_offset_rad)
-            velocity.append(urdf.sign * servo.joint.sign * servo.reading.velocity_rad_s)
-            effort.append(urdf.sign * servo.load * servo.model.stall_torque_nm)
+            velocity.append(urdf.sign * servo.velocity_rad_s)
+            effort.append(urdf.sign * servo.load * servo.model.spec.stall_torque_nm)
     return JointState(
         header=header, name=names, position=position, velocity=velocity, effort=effort
     )
@@ -49,6 +49,19 @@ def servo_health(driver: Driver, header: Header, now_s: float) -> ServoHealth:
     )
 
 
+def servo_strain(driver: Driver, header: Header) -> ServoStrain:
+    servos = driver.servos
+    return ServoStrain(
+        header=header,
+        battery=getattr(ServoStrain, f"BATTERY_{driver.supply.battery.name}"),
+        voltage_v=driver.supply.steady_v,
+        strain=array.array("B", [getattr(ServoStrain, each.strain.name) for each in servos]),
+        rms_load=array.array("f", [s.gauge.rms_load if s.reading else math.nan for s in servos]),
+        strength=array.array("f", [each.strength for each in servos]),
+        max_temperature_c=array.array("f", [each.max_temperature_c for each in servos]),
+    )
+
+
 def diagnostics(driver: Driver, header: Header, node_name: str) -> DiagnosticArray:
     warnings = [warning for bus in driver.buses for warning in bus.warnings]
     ailing = [servo.name for servo in driver.servos if servo.health is not Health.OK]
@@ -62,11 +75,8 @@ def diagnostics(driver: Driver, header: Header, node_name: str) -> DiagnosticArr
         hardware_id=", ".join(driver.settings.ports),
         values=[KeyValue(key="voltage_v", value=f"{driver.supply.voltage_v:.1f}")],
     )
-    warm_c = driver.settings.max_temperature_c - WARM_MARGIN_C
     servos = [
-        _servo_status(servo, node_name, bus.path, warm_c)
-        for bus in driver.buses
-        for servo in bus.servos
+        _servo_status(servo, node_name, bus.path) for bus in driver.buses for servo in bus.servos
     ]
     return DiagnosticArray(header=header, status=[summary, *servos])
 
@@ -89,14 +99,16 @@ def _servo_state(servo: Servo, leg: int, now_s: float) -> ServoState:
     )
 
 
-def _servo_status(servo: Servo, node_name: str, port: str, warm_c: float) -> DiagnosticStatus:
+def _servo_status(servo: Servo, node_name: str, port: str) -> DiagnosticStatus:
     reading = servo.reading
     if servo.health is not Health.OK:
         passing = servo.health in (Health.REJOINING, Health.RESET)
         level, message = _WARN if passing else _ERROR, servo.detail
+    elif servo.detail or servo.warnings:
+        level, message = _WARN, servo.detail or servo.warnings[0]
     elif reading and reading.alert:
-        level, message = _WARN, "warns of its voltage or temperature; check its cable and load"
-    elif reading and reading.temperature_c >= warm_c:
+        level, message = _WARN, "has had a wrong voltage; check the battery and its cable"
+    elif reading and reading.temperature_c >= servo.max_temperature_c - WARM_MARGIN_C:
         level, message = _WARN, "is close to its temperature limit; let the robot rest"
     else:
         level, message = _OK, "ok"
@@ -104,6 +116,7 @@ def _servo_status(servo: Servo, node_name: str, port: str, warm_c: float) -> Dia
         "state": servo.health.name.lower(),
         "voltage_v": reading.voltage_v if reading else math.nan,
         "temperature_c": reading.temperature_c if reading else math.nan,
+        "rms_load": round(servo.gauge.rms_load, 2) if reading else math.nan,
         "missed_replies": servo.total_misses,
         "resets": servo.resets,
     }

@@ -28,6 +28,7 @@ class SerialLine(PortHandler):
     def __init__(self, path: str, baud: int) -> None:
         super().__init__(path)
         self.outbox = bytearray()
+        self.last_packet = b""
         self.baudrate = baud
         try:
             # pyserial takes the lock before it touches any setting of a port that is in use.
@@ -48,7 +49,8 @@ class SerialLine(PortHandler):
         """The SDK calls this for each packet; `send` does it once."""
 
     def writePort(self, packet: list[int]) -> int:
-        self.outbox += bytes(packet)
+        self.last_packet = bytes(packet)
+        self.outbox += self.last_packet
         return len(packet)
 
     def close(self) -> None:

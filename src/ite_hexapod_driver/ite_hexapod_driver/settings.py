@@ -31,9 +31,11 @@ class DriverSettings:
     rest_knee_rad: float = setting(0.4, "Knee angle when lying down", low=-1.6, high=1.6)
 
     max_temperature_c: float = setting(
-        70.0, "A servo this hot goes limp until it is 15 degrees cooler", low=40, high=100
+        70.0, "A servo this hot, or near its own limit, goes limp to cool", low=40, high=100
     )
-    min_voltage_v: float = setting(10.0, "Stop after a second below this supply", low=0, high=30)
+    min_voltage_v: float = setting(
+        10.0, "The battery is flat below this: lie down and go limp", low=0, high=30
+    )
     max_voltage_v: float = setting(15.0, "Stop after a second above this supply", low=5, high=30)
     min_servos: int = setting(9, "Stop when fewer servos than this work", low=1, high=24)
     watchdog_s: float = setting(

@@ -1,4 +1,7 @@
-"""The two Dynamixel control tables that we drive, and the models that have them."""
+"""The Dynamixel control tables that we drive, after the ROBOTIS e-Manual: AX, MX and protocol 2.0.
+
+No span covers a reserved address, since the manual does not promise that those can be read.
+"""
 
 import math
 import struct
@@ -6,13 +9,14 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 TICKS_PER_TURN = 4096
-TICKS_PER_RAD = TICKS_PER_TURN / math.tau
-CENTRE_TICKS = 2048
 RAD_S_PER_RPM = math.tau / 60
 RETURN_DELAY_UNIT_S = 2e-6
 WATCHDOG_UNIT_S = 0.02
 VOLTAGE_ERROR, OVERHEAT_ERROR, OVERLOAD_ERROR = 0x01, 0x04, 0x20
 ENCODER_ERROR, SHOCK_ERROR = 0x08, 0x10  # protocol 2.0 only
+REVERSE_MODE, FOLLOWER_MODE = 0x01, 0x02  # in Drive Mode
+STARTUP_TORQUE = 0x01  # in Startup Configuration
+WATCHDOG_FIRMWARE = 38
 
 
 class Span(NamedTuple):
@@ -22,196 +26,186 @@ class Span(NamedTuple):
 
 Write = tuple[int, bytes]  # address, data
 
-# The model number and one more byte, so that no other reply has the length of this one.
-MODEL_SPAN = Span(0, 3)
+# The model number, the firmware and more. No other reply has the length of this one.
+MODEL_SPAN = Span(0, 10)
 
 
-class Setup(NamedTuple):
-    """What a servo keeps in its EEPROM."""
+class Register(NamedTuple):
+    address: int
+    size: int
+    factory: int = 0
+    signed: bool = False
+    since_firmware: int = 0
 
-    return_delay_s: float
-    min_ticks: int
-    max_ticks: int
-    position_mode: bool
-    max_torque: int = 0  # protocol 1.0 only
+    @property
+    def span(self) -> Span:
+        return Span(self.address, self.size)
+
+    def write(self, value: int) -> Write:
+        return self.address, value.to_bytes(self.size, "little", signed=self.signed)
 
 
 class Reading(NamedTuple):
     ticks: int
     velocity_rad_s: float
-    load: int
+    drive: float  # the signed share of the supply that the motor gets
     voltage_v: float
     temperature_c: int
     alert: bool
-    # Only a full reading has the rest.
-    full: bool = False
-    errors: int = 0
-    torque_on: bool = False
-    lit: bool = False  # we light the LED with the torque, and a restart puts it out
-    shut_down: bool = False
+    current: int = 0  # protocol 2.0, in the units of a model that senses it
+    errors: int = 0  # this and the next on protocol 1.0
+    torque_limit: int = 0
+
+
+class Status(NamedTuple):
+    torque_on: bool
+    ours: bool  # whether its RAM has the mark that we leave with the torque; a restart wipes it
+    errors: int
+    shut_down: bool
     watchdog_tripped: bool = False
 
 
 class Table(ABC):
-    """Each kind of reading has several spans, all of different lengths. After a timeout the next
-    cycle uses the next one, so that a late reply cannot pass for a new reading."""
+    """The spans of a reading all differ in length. After a timeout the next cycle uses the next
+    one, so that a late reply cannot pass for a new reading."""
 
     protocol: int
-    id_address: int
-    baud_address: int
-    return_delay_address: int
-    torque_address: int  # the LED follows it
-    goal: Span
-    setup_span: Span
-    brief_spans: tuple[Span, ...]
-    full_spans: tuple[Span, ...]
+    group_read = True
+    ticks = TICKS_PER_TURN
+    ticks_per_rad = TICKS_PER_TURN / math.tau
+    full_drive: int
+    eeprom: dict[str, Register]
+    goal: Register
+    torque: Span  # Torque Enable, and the LED, which we light with it
+    drive_limit: Register  # in RAM
+    spans: tuple[Span, ...]
     baud_codes: dict[int, int]
-
-    @abstractmethod
-    def setup(self, data: bytes) -> Setup: ...
 
     @abstractmethod
     def reading(self, span: Span, error: int, data: bytes) -> Reading | None:
         """None if the values are impossible."""
 
-    @abstractmethod
-    def preparation(self, ticks: int, setup: Setup) -> list[Write]:
-        """What to write before the torque goes on at `ticks`, whatever the RAM held."""
-
-    def torque_on(self, watchdog_s: float) -> list[Write]:
-        return [(self.torque_address, b"\x01\x01")]
-
-    def torque_off(self) -> list[Write]:
-        return [(self.torque_address, b"\x00\x00")]
+    def switch(self, on: bool) -> Write:
+        return self.torque.address, bytes((on, on))
 
 
-class Protocol1Table(Table):
-    protocol = 1
-    id_address, baud_address, return_delay_address, torque_address = 3, 4, 5, 24
-    goal = Span(30, 2)
-    setup_span = Span(0, 19)
-    brief_spans = full_spans = (Span(24, 20), Span(24, 21), Span(22, 22), Span(22, 23))
-    _STATE = struct.Struct("<2B8x4H2B")
+def _protocol_1_eeprom(last_tick: int, limit_c: int, high_decivolts: int) -> dict[str, Register]:
+    return {
+        "firmware": Register(2, 1),
+        "id": Register(3, 1),
+        "baud": Register(4, 1),
+        "return_delay": Register(5, 1),
+        "min_position": Register(6, 2),
+        "max_position": Register(8, 2, last_tick),
+        "temperature_limit": Register(11, 1, limit_c),
+        "min_voltage": Register(12, 1, 60),
+        "max_voltage": Register(13, 1, high_decivolts),
+        "max_torque": Register(14, 2, 1023),
+        "status_return_level": Register(16, 1, 2),
+        "alarm_led": Register(17, 1, 36),
+        "shutdown": Register(18, 1, 36),
+    }
 
-    def __init__(self) -> None:
-        slow = (9600, 19200, 57600, 115200, 200000, 250000, 400000, 500000, 1000000, 2000000)
-        self.baud_codes = {baud: round(2_000_000 / baud) - 1 for baud in slow}
-        self.baud_codes |= {2250000: 250, 2500000: 251, 3000000: 252}
 
-    def setup(self, data: bytes) -> Setup:
-        delay, low, high, max_torque = struct.unpack_from("<5xB2H4xH", data)
-        # Equal limits select wheel mode (0) or multi-turn mode (4095).
-        return Setup(delay * RETURN_DELAY_UNIT_S, low, high, low < high, max_torque)
+def _protocol_1_bauds(*bauds: int) -> dict[int, int]:
+    slow = (9600, 19200, 57600, 115200, 200000, 250000, 400000, 500000, 1000000)
+    return {baud: round(2_000_000 / baud) - 1 for baud in slow + bauds}
+
+
+class _Protocol1Table(Table):
+    protocol, full_drive = 1, 1023
+    goal, torque, drive_limit = Register(30, 2), Span(24, 2), Register(34, 2)
+    spans = (Span(34, 11), Span(32, 12), Span(32, 13), Span(30, 14))
+    rpm_per_unit: float
+    _STATE = struct.Struct("<4H2B")
 
     def reading(self, span: Span, error: int, data: bytes) -> Reading | None:
-        torque, led, limit, ticks, speed, load, decivolts, temperature_c = self._STATE.unpack_from(
-            data, self.torque_address - span.address
+        limit, ticks, speed, load, decivolts, temperature_c = self._STATE.unpack_from(
+            data, self.drive_limit.address - span.address
         )
         # The checksum has only 8 bits, so the values are checked too.
-        if (torque | led) > 1 or limit > 1023 or ticks > 4095 or (speed | load) > 2047:
+        if limit > self.full_drive or ticks >= self.ticks or (speed | load) > 2047:
             return None
         errors = error & (VOLTAGE_ERROR | OVERHEAT_ERROR | OVERLOAD_ERROR)
         return Reading(
             ticks,
-            (1024 - speed if speed & 1024 else speed) * 0.114 * RAD_S_PER_RPM,  # bit 10 is the sign
-            1024 - load if load & 1024 else load,
+            _signed(speed) * self.rpm_per_unit * RAD_S_PER_RPM,
+            _signed(load) / self.full_drive,  # Present Load is the output, and no measurement
             decivolts / 10,
             temperature_c,
             alert=errors != 0,
-            full=True,
             errors=errors,
-            torque_on=torque == 1,
-            lit=led == 1,
-            shut_down=limit == 0 or bool(errors & OVERLOAD_ERROR),
+            torque_limit=limit,
         )
 
-    def preparation(self, ticks: int, setup: Setup) -> list[Write]:
-        # Goal, moving speed (0 is unlimited) and the torque limit, which a shutdown sets to 0.
-        return [(self.goal.address, struct.pack("<3H", ticks, 0, setup.max_torque))]
+
+def _signed(value: int) -> int:
+    return 1024 - value if value & 1024 else value  # bit 10 is the sign
+
+
+class AxTable(_Protocol1Table):
+    group_read, rpm_per_unit = False, 0.111
+    ticks, ticks_per_rad = 1024, 1024 / math.radians(300)
+    eeprom = _protocol_1_eeprom(1023, 70, 140)
+    baud_codes = _protocol_1_bauds()
+
+
+class MxTable(_Protocol1Table):
+    rpm_per_unit = 0.114
+    eeprom = _protocol_1_eeprom(4095, 80, 160) | {
+        "multi_turn_offset": Register(20, 2, signed=True),
+        "resolution_divider": Register(22, 1, 1),
+    }
+    baud_codes = _protocol_1_bauds(2000000) | {2250000: 250, 2500000: 251, 3000000: 252}
 
 
 class Protocol2Table(Table):
-    protocol = 2
-    id_address, baud_address, return_delay_address, torque_address = 7, 8, 9, 64
-    goal = Span(116, 4)
-    setup_span = Span(0, 56)
-    # Torque and errors lie far from the measurements, too far to read from every servo each cycle.
-    brief_spans = (Span(126, 21), Span(124, 23), Span(123, 24), Span(122, 25))
-    full_spans = (Span(64, 83), Span(63, 84), Span(52, 95))
-    _WATCHDOG, _PROFILE, _PRESENT = 98, 108, 126
-    _STATE, _STATUS = struct.Struct("<hii8xHB"), struct.Struct("<2B4xB27xb")
+    protocol, full_drive = 2, 885
+    goal, torque, drive_limit = Register(116, 4, signed=True), Span(64, 2), Register(100, 2)
+    # Reserved addresses cut these off from the measurements, so they need reads of their own.
+    errors = Span(68, 3)  # its last byte is Hardware Error Status
+    watchdog = Register(98, 1, since_firmware=WATCHDOG_FIRMWARE)
+    spans = (Span(124, 23), Span(123, 24), Span(122, 25), Span(120, 27))
+    _PRESENT, _STATE = 124, struct.Struct("<2h2i8xHB")
 
     def __init__(self) -> None:
         bauds = (9600, 57600, 115200, 1000000, 2000000, 3000000, 4000000, 4500000)
         self.baud_codes = {baud: code for code, baud in enumerate(bauds)}
-
-    def setup(self, data: bytes) -> Setup:
-        delay, mode, high, low = struct.unpack_from("<9xBxB36x2i", data)
-        return Setup(delay * RETURN_DELAY_UNIT_S, low, high, mode == 3)
+        self.eeprom = {
+            "firmware": Register(6, 1),
+            "id": Register(7, 1),
+            "baud": Register(8, 1),
+            "return_delay": Register(9, 1),
+            "drive_mode": Register(10, 1, since_firmware=38),
+            "operating_mode": Register(11, 1, 3),
+            "secondary_id": Register(12, 1, 255, since_firmware=38),
+            "homing_offset": Register(20, 4, signed=True),
+            "temperature_limit": Register(31, 1, 80),
+            "max_voltage": Register(32, 2, 160),
+            "min_voltage": Register(34, 2, 95),
+            "pwm_limit": Register(36, 2, 885),
+            "max_position": Register(48, 4, 4095),
+            "min_position": Register(52, 4),
+            "startup_configuration": Register(60, 1, since_firmware=45),
+            "shutdown": Register(63, 1, 52),
+        }
 
     def reading(self, span: Span, error: int, data: bytes) -> Reading | None:
         if error & 0x7F:  # bit 7 alone is the alert, which leaves the data valid
             return None
-        load, speed, ticks, decivolts, temperature_c = self._STATE.unpack_from(
+        pwm, current, speed, ticks, decivolts, temperature_c = self._STATE.unpack_from(
             data, self._PRESENT - span.address
         )
-        # A limp servo counts whole turns, and forgets them when its torque goes on.
-        ticks %= TICKS_PER_TURN
-        brief = (ticks, speed * 0.229 * RAD_S_PER_RPM, load, decivolts / 10, temperature_c)
-        if span.address > self.torque_address:
-            return Reading(*brief, alert=error != 0)
-        torque, led, errors, watchdog = self._STATUS.unpack_from(
-            data, self.torque_address - span.address
-        )
         return Reading(
-            *brief,
+            ticks,
+            speed * 0.229 * RAD_S_PER_RPM,
+            pwm / self.full_drive,
+            decivolts / 10,
+            temperature_c,
             alert=error != 0,
-            full=True,
-            errors=errors,
-            torque_on=torque == 1,
-            lit=led == 1,
-            shut_down=bool(errors & ~VOLTAGE_ERROR),
-            watchdog_tripped=watchdog < 0,
+            current=current,
         )
 
-    def preparation(self, ticks: int, setup: Setup) -> list[Write]:
-        # A tripped watchdog refuses goals. A profile of 0 is unlimited; the goal follows it.
-        return [(self._WATCHDOG, b"\x00"), (self._PROFILE, struct.pack("<3i", 0, 0, ticks))]
 
-    def torque_on(self, watchdog_s: float) -> list[Write]:
-        watchdog = bytes([round(watchdog_s / WATCHDOG_UNIT_S)])
-        return [*super().torque_on(watchdog_s), (self._WATCHDOG, watchdog)]
-
-
-TABLES: dict[int, Table] = {1: Protocol1Table(), 2: Protocol2Table()}
-
-
-class Model(NamedTuple):
-    name: str
-    protocol: int
-    stall_torque_nm: float  # at 12 V
-    load_at_stall: float  # the XM430 senses current: 2.3 A at stall, in units of 2.69 mA
-
-
-MODELS = {
-    29: Model("MX-28", 1, 2.5, 1023),
-    30: Model("MX-28(2.0)", 2, 2.5, 1000),
-    1020: Model("XM430-W350", 2, 4.1, 2300 / 2.69),
-    1030: Model("XM430-W210", 2, 3.0, 2300 / 2.69),
-    1060: Model("XL430-W250", 2, 1.5, 1000),
-}
-
-
-def find_model(number: int, protocol: int) -> Model | None:
-    model = MODELS.get(number)
-    return model if model and model.protocol == protocol else None
-
-
-def unknown_model_advice(number: int, protocol: int) -> str:
-    if number in MODELS:
-        return (
-            f"is an {MODELS[number].name} on protocol {protocol}.0; set it to protocol "
-            f"{MODELS[number].protocol}.0 with the DYNAMIXEL Wizard"
-        )
-    names = ", ".join(model.name for model in MODELS.values())
-    return f"has the unknown model number {number}; replace it with one of {names}"
+AX, MX, PROTOCOL_2 = AxTable(), MxTable(), Protocol2Table()
+BAUDS = {1: tuple(MX.baud_codes), 2: tuple(PROTOCOL_2.baud_codes)}  # by protocol

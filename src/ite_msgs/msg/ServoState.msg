@@ -9,15 +9,15 @@ uint8 OVERHEATED=5  # limp until it has cooled
 uint8 FAULT=6       # limp for another cause, which `detail` names
 
 string joint
-uint8 leg           # 0 to 5
+uint8 leg           # from 0
 uint8 id
 string model        # empty until the servo has answered
 uint8 state
-string detail       # cause and remedy, in words; empty when OK
+string detail       # cause and remedy, in words; when OK, empty unless the servo is eased
 
 float32 age_s       # time since its last valid reply
 float32 voltage_v
 float32 temperature_c
-float32 load        # signed share of the stall torque
+float32 load        # signed share of the stall current, and so of the stall torque
 uint32 missed_replies
 uint32 resets

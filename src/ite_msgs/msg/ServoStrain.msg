@@ -15,3 +15,4 @@ uint8 STALLED=2        # pushes hard and does not move
 uint8[] strain
 float32[] rms_load     # current over the last seconds, as a share of the stall current; or NaN
 float32[] strength     # the share of its full drive that the servo may use; less while it is eased
+float32[] max_temperature_c  # where the driver lets the servo go limp

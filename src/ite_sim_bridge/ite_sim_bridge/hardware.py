@@ -52,17 +52,30 @@ class VirtualHardware:
         self._damage_file = settings.damage_file
         self._time_s = 0.0
         self.bus = VirtualBus(simulated.mechanics.robot, settings.port)
+        self._goals_rad, self._torque_scale = self.bus.commands()
         self.sense(0.0)
         self.bus.plug()
 
     def actuate(self) -> None:
         """Hand the servos' goals to the simulator."""
-        self.simulated.command(*self.bus.commands())
+        self._goals_rad, self._torque_scale = self.bus.commands()
+        # A simulator holds a jammed joint with its servo's torque, which easing must not weaken.
+        jammed = ~np.isnan(self.simulated.mechanics.stuck_rad) & (self._torque_scale > 0)
+        self.simulated.command(self._goals_rad, np.where(jammed, 1.0, self._torque_scale))
 
     def sense(self, time_s: float) -> None:
         """Hand the simulator's joints to the servos."""
         self._time_s = time_s
-        self.bus.update(time_s, *self.simulated.servo_states(), self.simulated.mechanics.powered)
+        body = self.simulated.mechanics
+        angles_rad, velocities, torques_nm = self.simulated.servo_states()
+        # A servo does not know that its joint is jammed, and pushes on towards its goal.
+        limits_nm = body.stall_torque_nm * self._torque_scale
+        pushes_nm = body.stiffness_nm_per_rad * (self._goals_rad - angles_rad)
+        torques_nm = np.where(
+            np.isnan(body.stuck_rad), torques_nm, np.clip(pushes_nm, -limits_nm, limits_nm)
+        )
+        currents = (torques_nm - body.damping_nm_s_per_rad * velocities) / body.stall_torque_nm
+        self.bus.update(time_s, angles_rad, velocities, currents, body.powered)
 
     def set_damage(self, names: Iterable[str], *, add: bool) -> None:
         named = parse_damages(names, self.simulated.mechanics.robot)

@@ -49,7 +49,9 @@ def test_goals_and_measurements_pass_through_the_joint_signs(tmp_path):
         goals_rad, torque = bus.commands()
         assert goals_rad[0] == pytest.approx(-np.pi / 4) and torque.tolist() == [1] + [0] * 17
 
-        bus.update(0.03, np.full(18, np.pi / 8), np.full(18, 1.0), np.full(18, 1.25), [True] * 18)
+        bus.update(
+            0.03, np.full(18, np.pi / 8), np.full(18, 1.0), np.full(18, 0.5 - 1 / 5.76), [True] * 18
+        )
         position, speed, load = (V1.read2ByteTxRx(port, 1, at)[0] for at in (36, 38, 40))
         assert (position, speed, load) == (2048 - 256, 1024 + 84, 1024 + 512)
 
@@ -80,7 +82,7 @@ def test_the_watchdog_stops_the_servo_and_locks_its_goal(tmp_path):
         V2.write4ByteTxRx(port, 1, 116, 4000)
         for _ in range(20):
             bench.step(0.03)
-        assert bench.angles_rad[0] == pytest.approx(-5.76 * 0.12, abs=TICK_RAD)
+        assert bench.angles_rad[0] == pytest.approx(-46 * np.pi / 30 * 0.12, abs=TICK_RAD)
         assert V2.read1ByteTxRx(port, 1, 98)[0] == 0xFF
         assert V2.write4ByteTxRx(port, 1, 116, 2000)[1] == 4
         V2.write1ByteTxRx(port, 1, 98, 0)
@@ -101,7 +103,7 @@ def test_replies_take_their_time_on_the_wire(tmp_path):
 def bulk_read(protocol, ids):
     entries = [(2, i, 0) if protocol == 1 else (i, 0, 0, 2, 0) for i in ids]
     params = bytes([0] * (protocol == 1) + [byte for entry in entries for byte in entry])
-    return Instruction(protocol, 0xFE, 0x92, params, True, 0)
+    return Instruction(protocol, 0xFE, 0x92, params, True, b"")
 
 
 @both_protocols
@@ -126,7 +128,7 @@ def test_nobody_answers_a_group_read_after_a_silent_servo(model, fault):
 def test_no_instruction_breaks_a_servo(model, servo_id, code, params, noise):
     chain = Chain([make_servo(model, 1)])
     protocol = chain.servos[0].kind.protocol
-    sent = [Instruction(protocol, servo_id, code, params, True, 0)]
+    sent = [Instruction(protocol, servo_id, code, params, True, b"")]
     for instruction in sent + list(InstructionReader().feed(b"\xff\xff" + noise)):
         for reply in chain.answer(instruction, 1_000_000):
             assert reply.data.startswith(b"\xff\xff")

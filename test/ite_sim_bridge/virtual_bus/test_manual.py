@@ -162,7 +162,7 @@ def test_the_examples_cover_every_packet(manual):
 def test_every_register_is_where_the_manual_has_it(shared_data):
     with (shared_data / "servos/control_tables.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert {row["family"] for row in rows} == set(KINDS)
+    assert {row["family"] for row in rows} <= set(KINDS)
     for row in rows:
         kind = KINDS[row["family"]]
         assert kind.registers[row["item"]][:2] == (int(row["address"]), int(row["size"])), row

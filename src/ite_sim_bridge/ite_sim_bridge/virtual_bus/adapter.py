@@ -23,6 +23,11 @@ PACKET_GAP_S = 0.1  # servos drop a packet that pauses for longer
 _TCGETS2, _TERMIOS2 = 0x802C542A, struct.Struct("40xI")  # Linux; the last field is the baud rate
 
 
+def _handed_over_s(received_s: float, latency_s: float) -> float:
+    """The adapter hands over what it has each time its latency timer runs out."""
+    return math.ceil(received_s / latency_s) * latency_s if latency_s else received_s
+
+
 class Adapter:
     """With `latency_s`, the USB latency timer, replies take their time on the wire; with None they
     come at once, for a simulator whose clock is not the wall's."""
@@ -33,6 +38,7 @@ class Adapter:
         self.chain = chain
         self.link = link
         self.latency_s = latency_s
+        self.echoes = False  # as a half-duplex circuit on a bare UART does
         self._lock = lock
         self._thread: threading.Thread | None = None
 
@@ -98,6 +104,7 @@ class Adapter:
         with self._lock:
             for instruction in instructions:
                 if self.latency_s is None:
+                    at_once += [instruction.packet] * self.echoes
                     at_once += self._answer_at_once(instruction, baud)
                 else:
                     self._schedule(instruction, max(baud, 1), heard_s, self.latency_s)
@@ -121,11 +128,12 @@ class Adapter:
         self, instruction: packets.Instruction, baud: int, now_s: float, latency_s: float
     ) -> None:
         byte_s = BITS_PER_BYTE / baud
-        end_s = max(now_s, self._wire_free_s) + instruction.wire_bytes * byte_s
+        end_s = max(now_s, self._wire_free_s) + len(instruction.packet) * byte_s
+        if self.echoes:
+            self._due.append((_handed_over_s(end_s, latency_s), instruction.packet))
         for reply in self.chain.answer(instruction, baud):
             end_s += reply.delay_s + reply.late_s + len(reply.data) * byte_s
-            # The adapter hands over what it has each time its latency timer runs out.
-            due_s = math.ceil(end_s / latency_s) * latency_s if latency_s else end_s
+            due_s = _handed_over_s(end_s, latency_s)
             (self._late if reply.late_s else self._due).append((due_s, reply.data))
         self._wire_free_s = end_s if self._due or not self._late else now_s
 

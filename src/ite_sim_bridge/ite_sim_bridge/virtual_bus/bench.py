@@ -4,27 +4,35 @@ import numpy as np
 
 from ite_sim_bridge.virtual_bus.bus import VirtualBus
 
-NO_LOAD_SPEED_RAD_S = 5.76
+FRICTION_SHARE = 0.1  # the share of the stall current that a leg in the air takes at top speed
 
 
 class Bench:
     """Moves each joint that has torque towards its goal at the servo's top speed.
 
-    Set `angles_rad` to move a limp joint by hand, and `powered` to cut a servo's supply.
+    Set `angles_rad` to move a limp joint by hand, `powered` to cut a servo's supply, `jammed` to
+    hold a joint fast, and `loads` to hang a weight on it, as a share of the stall torque.
     """
 
     def __init__(self, bus: VirtualBus) -> None:
         self.bus = bus
         self.time_s = 0.0
-        self.angles_rad = np.zeros(len(bus.servos))
+        self.angles_rad, self.loads = np.zeros((2, len(bus.servos)))
         self.powered = np.ones(len(bus.servos), dtype=bool)
+        self.jammed = np.zeros(len(bus.servos), dtype=bool)
+        specs = [servo.kind.spec for servo in bus.servos]
+        self._top_rad_s = np.array([spec.no_load_speed_rad_s for spec in specs])
+        self._duty_per_rad = np.array([spec.duty_per_rad for spec in specs])
 
     def step(self, seconds: float) -> None:
         with self.bus.lock:
             goals_rad, torque_scale = self.bus.commands()
-            top_rad_s = NO_LOAD_SPEED_RAD_S * torque_scale
-            velocities = np.clip((goals_rad - self.angles_rad) / seconds, -top_rad_s, top_rad_s)
+            errors_rad = goals_rad - self.angles_rad
+            top_rad_s = self._top_rad_s * torque_scale * ~self.jammed
+            velocities = np.clip(errors_rad / seconds, -top_rad_s, top_rad_s)
             self.angles_rad += velocities * seconds
             self.time_s += seconds
-            torques_nm = 0.05 * velocities
-            self.bus.update(self.time_s, self.angles_rad, velocities, torques_nm, self.powered)
+            free = FRICTION_SHARE * velocities / self._top_rad_s + self.loads
+            currents = np.where(self.jammed, self._duty_per_rad * errors_rad, free)
+            currents = np.clip(currents, -torque_scale, torque_scale)
+            self.bus.update(self.time_s, self.angles_rad, velocities, currents, self.powered)

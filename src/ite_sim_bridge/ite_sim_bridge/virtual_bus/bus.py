@@ -1,4 +1,4 @@
-"""A robot's 18 virtual servos: goals out to a simulator, measurements back in."""
+"""A robot's virtual servos: goals out to a simulator, measurements back in."""
 
 import threading
 from collections.abc import Sequence
@@ -8,19 +8,20 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ite_core.errors import IteError, unknown_choice
+from ite_core.errors import IteError
 from ite_core.robot.description import Robot
+from ite_core.robot.servo_models import servo_model
 from ite_sim_bridge.virtual_bus.adapter import Adapter
 from ite_sim_bridge.virtual_bus.chain import Chain
 from ite_sim_bridge.virtual_bus.firmware import make_servo
-from ite_sim_bridge.virtual_bus.tables import KINDS
 
 
 class VirtualBus:
     """Serves from threads of its own while it is entered. Hold `lock` to change `servos`.
 
     One link carries all servos; with several, each joint is on the one that its `bus` names.
-    `model` is one name or one for each joint. For `latency_s` see `Adapter`.
+    `model` is one name or one for each joint; by default the description's, or else the MX-28.
+    For `latency_s` see `Adapter`.
     """
 
     def __init__(
@@ -28,22 +29,22 @@ class VirtualBus:
         robot: Robot,
         links: str | Path | Sequence[str | Path],
         *,
-        model: str | Sequence[str] = "MX-28",
+        model: str | Sequence[str] | None = None,
         baud: int = 1_000_000,
         latency_s: float | None = None,
         seed: int = 0,
     ) -> None:
         paths = [Path(links)] if isinstance(links, str | Path) else [Path(each) for each in links]
-        models = [model] * len(robot.joints) if isinstance(model, str) else list(model)
-        if unknown := set(models) - set(KINDS):
-            raise unknown_choice("servo model", unknown.pop(), list(KINDS))
+        model = model or robot.servo.model or "MX-28"
+        names = [model] * robot.joint_count if isinstance(model, str) else model
+        self.robot = robot = robot.for_simulation()
         buses = [joint.bus if len(paths) > 1 else 0 for joint in robot.joints]
         if max(buses) >= len(paths):
             raise IteError(f"the robot has {max(buses) + 1} buses; give a port for each, or one")
         self.lock = threading.RLock()
         self.servos = [
-            make_servo(name, joint.servo_id, baud)
-            for name, joint in zip(models, robot.joints, strict=True)
+            make_servo(servo_model(name).name, servo_id, baud)
+            for name, servo_id in zip(names, robot.require_servo_ids(), strict=True)
         ]
         self.adapters = []
         for index, path in enumerate(paths):
@@ -87,21 +88,24 @@ class VirtualBus:
         time_s: float,
         angles_rad: ArrayLike,
         velocities_rad_s: ArrayLike,
-        torques_nm: ArrayLike,
+        currents: ArrayLike,
         powered: ArrayLike,
     ) -> None:
-        """Take the joints' state. A servo without power is silent, and restarts when it returns."""
+        """Take the joints' state, with currents as signed shares of the stall current.
+
+        A servo without power is silent, and restarts when it returns.
+        """
         rows = zip(
             self.servos,
             (self._signs * angles_rad + self._offsets_rad).tolist(),
             (self._signs * velocities_rad_s).tolist(),
-            (self._signs * torques_nm).tolist(),
+            (self._signs * currents).tolist(),
             np.asarray(powered, dtype=bool).tolist(),
             strict=True,
         )
         with self.lock:
-            for servo, angle_rad, velocity_rad_s, torque_nm, on in rows:
+            for servo, angle_rad, velocity_rad_s, current, on in rows:
                 servo.angle_rad, servo.velocity_rad_s = angle_rad, velocity_rad_s
-                servo.torque_nm = torque_nm
+                servo.current = current
                 servo.advance(time_s)
                 servo.power(on)

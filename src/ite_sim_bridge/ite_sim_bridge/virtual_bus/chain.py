@@ -1,5 +1,6 @@
 """The servos on one wire: who answers an instruction, in which order, and what goes wrong."""
 
+import contextlib
 import random
 import struct
 from collections.abc import Iterable
@@ -39,6 +40,8 @@ class Chain:
         for servo in self.servos:
             if servo.hears(instruction.protocol, baud):
                 listeners.setdefault(servo.servo_id, []).append(servo)
+        if instruction.protocol == 2 and instruction.intact:
+            _obey_secondary_ids(instruction, listeners)
         if instruction.servo_id != packets.BROADCAST:
             reply = self._ask(listeners.get(instruction.servo_id, []), instruction)
             return [reply] if reply else []
@@ -81,7 +84,7 @@ class Chain:
             speakers = [
                 (servo, status_packet(servo.kind.protocol, servo_id, *servo.read(address, size)))
                 for servo in heard.get(servo_id, [])
-                if servo["status_return_level"] >= 1
+                if servo["status_return_level"] >= 1 and not servo.kind.is_ax
             ]
             if (reply := self._send(speakers)) is None:
                 break
@@ -153,6 +156,22 @@ def _obey(servo: VirtualServo, instruction: Instruction) -> tuple[int, bytes]:
     else:
         return servo.error_byte(servo.BAD_INSTRUCTION), b""
     return servo.error_byte(), b""
+
+
+def _obey_secondary_ids(instruction: Instruction, listeners: Listeners) -> None:
+    """A servo takes writes to RAM under its secondary id too, and does not answer them."""
+    shadows = [s for servos in listeners.values() for s in servos if s.secondary_id is not None]
+    _, target, code, params, _, _ = instruction
+    writes = []
+    if shadows and code == packets.WRITE:
+        writes = [(target, int.from_bytes(params[:2], "little"), params[2:])]
+    elif shadows and code in (packets.SYNC_WRITE, packets.BULK_WRITE):
+        with contextlib.suppress(struct.error):
+            writes = _write_requests(2, code, params)
+    for servo_id, address, data in writes:
+        for servo in shadows:
+            if servo.secondary_id == servo_id and address >= servo.kind.ram_start:
+                servo.write(address, data)
 
 
 def _factory_reset(servo: VirtualServo, option: bytes) -> None:

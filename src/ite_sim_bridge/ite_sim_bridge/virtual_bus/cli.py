@@ -10,7 +10,7 @@ def register(subparsers: Subparsers) -> None:
         subparsers,
         "virtual",
         run,
-        summary="serve 18 virtual servos on a pseudo-terminal until Ctrl-C; type help for faults",
+        summary="serve virtual servos on a pseudo-terminal until Ctrl-C; type help for faults",
         example="ite servos virtual --port /tmp/servos --damage C4",
     )
     parser.add_argument(
@@ -21,7 +21,7 @@ def register(subparsers: Subparsers) -> None:
         help="where the port appears; repeat for each bus",
     )
     parser.add_argument(
-        "--model", default="MX-28", help="MX-28, MX-28(2.0), XM430-W350, XM430-W210 or XL430-W250"
+        "--model", help="AX-12A, XM430-W350, ... (default: the description's, or MX-28)"
     )
     parser.add_argument("--baud", type=int_in(9600, 4_500_000), default=1_000_000, metavar="RATE")
     parser.add_argument(
@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> None:
     bench.step(0.001)
     stopping = stop_on_signals()
     with bus:
-        text = f"{bench.powered.sum()} {args.model} servos answer on {', '.join(args.port)}."
+        model = bus.servos[0].kind.name
+        text = f"{bench.powered.sum()} {model} servos answer on {', '.join(args.port)}."
         emit(args, {"ports": args.port}, f"{text} Type help to inject faults; Ctrl-C ends.")
         serve(bench, stopping)

@@ -24,18 +24,35 @@ class Protocol1Servo(VirtualServo):
 
     @property
     def goal_rad(self) -> float:
-        return (self["goal_position"] - CENTRE) / TICKS_PER_RAD
+        ticks, span_rad = self._travel()
+        turns_rad = self.angle_rad - math.remainder(self.angle_rad, math.tau)  # it counts none
+        return turns_rad + self._direction() * (self["goal_position"] / ticks - 0.5) * span_rad
 
     @property
     def torque_scale(self) -> float:
-        return self["torque_limit"] / 1023 if self.awake and self["torque_enable"] else 0.0
+        on = self.awake and self["torque_enable"]
+        return self._supply_share() * self["torque_limit"] / 1023 if on else 0.0
 
     def error_byte(self, refusal: int = 0) -> int:
         hot = self.temperature_c > self["temperature_limit"]
         return refusal | self._overloaded | OVERHEAT * hot | VOLTAGE * self._voltage_is_wrong()
 
+    def _travel(self) -> tuple[int, float]:
+        """How many ticks it has, and over what angle."""
+        if self.kind.is_ax:
+            return 1024, math.radians(300)
+        early = self.kind.name == "MX-28" and self["firmware_version"] < 27
+        return (1024 if early else TICKS_PER_TURN), math.tau
+
     def _position(self) -> int:
-        return round(CENTRE + self.angle_rad * TICKS_PER_RAD) % TICKS_PER_TURN
+        """In the gap of its potentiometer an AX reads the nearer end."""
+        ticks, span_rad = self._travel()
+        angle_rad = math.remainder(self._direction() * self.angle_rad, math.tau)
+        position = round((0.5 + angle_rad / span_rad) * ticks)
+        return min(max(position, 0), ticks - 1) if self.kind.is_ax else position % ticks
+
+    def _locked(self, register: Register) -> bool:
+        return register.address < self.kind.ram_start and bool(self["lock"])
 
     def _start_up(self) -> None:
         self._overloaded = 0
@@ -47,12 +64,13 @@ class Protocol1Servo(VirtualServo):
             self["torque_limit"] = 0
 
     def _sense(self) -> None:
+        rpm, rpm_per_unit = self.velocity_rad_s * RPM_PER_RAD_S, 0.111 if self.kind.is_ax else 0.114
         self._PRESENT.pack_into(
             self.memory,
             self.kind.registers["present_position"].address,
             self._position(),
-            _sign_and_magnitude(round(self.velocity_rad_s * RPM_PER_RAD_S / 0.114)),
-            _sign_and_magnitude(self._load()),
+            _sign_and_magnitude(round(self._direction() * rpm / rpm_per_unit)),
+            _sign_and_magnitude(round(self._direction() * self._duty() * 1023)),
             round(10 * self.voltage_v),
             round(self.temperature_c),
         )
@@ -72,7 +90,7 @@ class Protocol2Servo(VirtualServo):
     BAD_INSTRUCTION, BAD_CHECKSUM, BAD_RANGE, BAD_LENGTH, BEYOND_LIMIT, BAD_ACCESS = range(2, 8)
     LIMITS = ("min_position_limit", "max_position_limit")
     ALERT, TRIPPED = 0x80, 0xFF
-    _PRESENT = struct.Struct("<hii8xHB")
+    _PRESENT = struct.Struct("<2h2i8xHB")
 
     @property
     def goal_rad(self) -> float:
@@ -80,7 +98,8 @@ class Protocol2Servo(VirtualServo):
 
     @property
     def torque_scale(self) -> float:
-        return float(self.awake and self["torque_enable"])
+        on = self.awake and self["torque_enable"]
+        return self._supply_share() * min(self["goal_pwm"], self["pwm_limit"]) / 885 if on else 0.0
 
     def error_byte(self, refusal: int = 0) -> int:
         return refusal | (self.ALERT if self["hardware_error_status"] else 0)
@@ -94,17 +113,20 @@ class Protocol2Servo(VirtualServo):
             self["bus_watchdog"] = self.TRIPPED
             self["goal_position"] = self._position()
 
-    def _direction(self) -> int:
-        return -1 if self["drive_mode"] & 1 else 1
-
     def _origin(self) -> int:
-        return CENTRE + self["homing_offset"] - self._turns * TICKS_PER_TURN
+        offset = self["homing_offset"] if abs(self["homing_offset"]) <= 1024 else 0
+        return CENTRE + offset - self._turns * TICKS_PER_TURN
 
     def _position(self) -> int:
         """Counts on past a full turn, until a restart or torque-on brings it back into one."""
         return self._origin() + round(self._direction() * self.angle_rad * TICKS_PER_RAD)
 
     def _start_up(self) -> None:
+        self._forget_turns()
+        self["goal_pwm"] = self["pwm_limit"]
+        self["torque_enable"] = self["startup_configuration"] & 1
+
+    def _forget_turns(self) -> None:
         self._turns = math.floor(self._direction() * self.angle_rad / math.tau + 0.5)
 
     def _alarm(self, bit: int) -> None:
@@ -113,10 +135,13 @@ class Protocol2Servo(VirtualServo):
             self["torque_enable"] = 0
 
     def _sense(self) -> None:
+        kind = self.kind
+        at_stall = 1000 * kind.spec.stall_current_a / kind.milliamps if kind.milliamps else 1000
         self._PRESENT.pack_into(
             self.memory,
-            self.kind.registers["present_velocity"].address - 2,
-            self._direction() * self._load(),
+            kind.registers["present_pwm"].address,
+            round(self._direction() * self._duty() * 885),
+            round(self._direction() * self.current * at_stall) if self.torque_scale else 0,
             self._direction() * round(self.velocity_rad_s * RPM_PER_RAD_S / 0.229),
             self._position(),
             round(10 * self.voltage_v),
@@ -129,11 +154,15 @@ class Protocol2Servo(VirtualServo):
     def _refusal(self, name: str, value: int, allowed: tuple[int, int]) -> int:
         if name.startswith("goal_") and self["bus_watchdog"] == self.TRIPPED:
             return self.BAD_RANGE
+        if name == "goal_pwm" and abs(value) > self["pwm_limit"]:
+            return self.BEYOND_LIMIT
         return super()._refusal(name, value, allowed)
 
     def _written(self, values: dict[str, int]) -> None:
-        if values.get("torque_enable"):
-            self._start_up()
+        by_goal = "goal_position" in values and self["drive_mode"] & 8  # Torque On by Goal Update
+        if values.get("torque_enable") or (by_goal and not self["torque_enable"]):
+            self["torque_enable"] = 1
+            self._forget_turns()
             if self["hardware_error_status"] & self["shutdown"]:
                 self["torque_enable"] = 0
 

@@ -20,7 +20,7 @@ class Instruction(NamedTuple):
     code: int
     params: bytes
     intact: bool  # whether its checksum is right
-    wire_bytes: int
+    packet: bytes  # as it came
 
 
 def _crc_of_byte(byte: int) -> int:
@@ -92,7 +92,7 @@ class InstructionReader:
 def _decode(protocol: int, packet: bytes) -> Instruction:
     if protocol == 1:
         intact = sum(packet[2:]) & 0xFF == 0xFF
-        return Instruction(1, packet[2], packet[4], packet[5:-1], intact, len(packet))
+        return Instruction(1, packet[2], packet[4], packet[5:-1], intact, packet)
     body = packet[7:-2].replace(_STUFFED, _UNSTUFFED)
     intact = _crc(packet[:-2]) == packet[-2:]
-    return Instruction(2, packet[4], body[0], body[1:], intact, len(packet))
+    return Instruction(2, packet[4], body[0], body[1:], intact, packet)

@@ -27,13 +27,24 @@ class Faults:
     partial: float = 0.0  # the chance that a reply breaks off
 
 
-@lru_cache(maxsize=256)
-def _registers_in(kind: ServoKind, address: int, size: int) -> list[tuple[str, Register]]:
+@lru_cache(maxsize=1024)
+def _registers_in(
+    kind: ServoKind, firmware: int, address: int, size: int
+) -> list[tuple[str, Register]]:
     return [
         (name, register)
         for name, register in kind.registers.items()
-        if register.address < address + size and address < register.address + register.size
+        if register.address < address + size
+        and address < register.address + register.size
+        and firmware >= register.since_firmware
     ]
+
+
+@lru_cache(maxsize=1024)
+def _spans_reserved(kind: ServoKind, firmware: int, address: int, size: int) -> bool:
+    registers = [register for _, register in _registers_in(kind, firmware, address, size)]
+    named = {register.address + n for register in registers for n in range(register.size)}
+    return not named.issuperset(range(address, address + size))
 
 
 class VirtualServo(ABC):
@@ -53,11 +64,12 @@ class VirtualServo(ABC):
         self.faults = Faults()
         self.angle_rad = 0.0  # of the horn, from its centre
         self.velocity_rad_s = 0.0
-        self.torque_nm = 0.0
-        self.voltage_v = 12.0
+        self.current = 0.0  # signed, as a share of the stall current
+        self.voltage_v = kind.spec.voltage_v
         self.temperature_c = 35.0
         self.powered = True
         self.eeprom_writes = 0
+        self.reserved_reads = 0  # they work here, but the manual does not promise it
         self.memory = bytearray(kind.size)
         self.now_s = self._heard_s = self._boots_until_s = 0.0
         self._places = {name: register[:2] for name, register in kind.registers.items()}
@@ -76,6 +88,11 @@ class VirtualServo(ABC):
     @property
     def servo_id(self) -> int:
         return self["id"]
+
+    @property
+    def secondary_id(self) -> int | None:
+        active = "secondary_id" in self._places and self["secondary_id"] < 253
+        return self["secondary_id"] if active and self["secondary_id"] != self["id"] else None
 
     @property
     def awake(self) -> bool:
@@ -126,13 +143,16 @@ class VirtualServo(ABC):
         """The error byte and the data."""
         if address + size > self.kind.size:
             return self.error_byte(self.BAD_ACCESS), b""
+        self.reserved_reads += _spans_reserved(self.kind, self["firmware_version"], address, size)
         self._sense()
         return self.error_byte(), bytes(self.memory[address : address + size])
 
     def write(self, address: int, data: bytes) -> int:
         """Store all of `data` or none of it, and return the error byte."""
         values = {}
-        for name, register in _registers_in(self.kind, address, len(data)):
+        for name, register in _registers_in(
+            self.kind, self["firmware_version"], address, len(data)
+        ):
             start = register.address - address
             if register.allowed is None or self._locked(register):
                 return self.error_byte(self.BAD_ACCESS)
@@ -159,12 +179,22 @@ class VirtualServo(ABC):
     def _voltage_is_wrong(self) -> bool:
         return not self["min_voltage_limit"] <= 10 * self.voltage_v <= self["max_voltage_limit"]
 
-    def _load(self) -> int:
-        share = min(max(self.torque_nm / self.kind.stall_torque_nm, -1.0), 1.0)
-        return round(share * self.kind.load_at_stall)
+    def _duty(self) -> float:
+        """The share of the supply that gives this current against the motor's back EMF."""
+        if not self.torque_scale:
+            return 0.0
+        back_emf = self.velocity_rad_s / self.kind.spec.no_load_speed_rad_s
+        duty = (self.current + back_emf) * self.kind.spec.voltage_v / max(self.voltage_v, 0.1)
+        return min(max(duty, -1.0), 1.0)
 
-    def _locked(self, register: Register) -> bool:
-        return False
+    def _supply_share(self) -> float:
+        return min(self.voltage_v / self.kind.spec.voltage_v, 1.0)
+
+    def _direction(self) -> int:
+        return -1 if "drive_mode" in self._places and self["drive_mode"] & 1 else 1
+
+    @abstractmethod
+    def _locked(self, register: Register) -> bool: ...
 
     @property
     @abstractmethod
