@@ -138,6 +138,10 @@ def main() -> None:
         right = [finding for finding in model.suspects if is_right(finding, faults)]
         for finding in model.suspects:
             tally[finding.kind in REPORTED, finding in right] += 1
+            if finding.kind not in REPORTED and finding not in right:
+                tally["near"] += finding.leg in {getattr(fault, "leg", -1) for fault in faults} - {
+                    None
+                }
         tally["faults"] += len(faults)
         tally["named"] += sum(
             any(each.kind != "leg" and is_right(each, (fault,)) for each in right)
@@ -152,6 +156,7 @@ def main() -> None:
     for reported, name in ((True, "silent and jammed servos"), (False, "other parts")):
         total = tally[reported, True] + tally[reported, False]
         print(f"findings on {name}: {tally[reported, True]} of {total} right")
+    print(f"wrong findings on a leg that has some other fault: {tally['near']}")
     print(f"faults named: {tally['named']} of {tally['faults']}")
     cpu_s, simulated_s = np.array(costs).T
     started = time.process_time()

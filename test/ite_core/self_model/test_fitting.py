@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from ite_core.control.oscillator import CONTROL_PERIOD_S, angle_table, first_gait, slot_at
 from ite_core.errors import IteError
@@ -18,18 +19,22 @@ from ite_core.sim.engines import engine_named
 from ite_core.sim.motions import Gaits
 from ite_core.sim.sensors import TYPICAL, SensorQuality, Sensors
 from ite_core.sim.stepped import open_robot
+from ring_robot import ring_robot
 
 ROBOT = load_robot()
 TWO_FAULTS = "leg2.lift:offset=-30, leg4:removed"
 
 
 @cache
-def recorded(damage, quality=TYPICAL, latency_s=0.0, swing=1.0):
-    recorder, table = MotionRecorder(ROBOT), swing * angle_table(first_gait(ROBOT), ROBOT)
-    mechanics = dataclasses.replace(Mechanics.of(ROBOT, parse_damages(damage)), latency_s=latency_s)
-    with open_robot("pybullet", mechanics) as simulated:
+def recorded(damage, quality=TYPICAL, latency_s=0.0, swing=1.0, robot=ROBOT, damaged_at=0):
+    """The last 2.5 s of 110 control periods."""
+    recorder, table = MotionRecorder(robot), swing * angle_table(first_gait(robot), robot)
+    with open_robot("pybullet", robot) as simulated:
         sensors = Sensors(simulated, 1, quality)
-        for _ in range(110):
+        for tick in range(110):
+            if tick == damaged_at:
+                simulated.set_damage(parse_damages(damage))
+                simulated.mechanics.latency_s = latency_s
             goals = table[slot_at(simulated.time_s)]
             recorder.add_goals(simulated.time_s, goals)
             simulated.command(goals)
@@ -101,6 +106,43 @@ def test_poor_senses_still_show_a_short_shin():
         pose_rate_hz=10, dropped_share=0.3, clock_error_s=0.06, reads_load=False, read_share=0.2
     )
     model = fit(ROBOT, recorded("leg0:shortened=0.7", poor), threads=1)
+    assert {each.leg for each in model.suspects} == {0}
+
+
+def test_a_tilted_odometry_frame_that_jumps_does_no_harm():
+    recording, turn = recorded(TWO_FAULTS), Rotation.from_euler("xyz", (0.9, -0.5, 2))
+    jumped_m = recording.positions_m + 0.5 * (recording.pose_times_s[:, None] > 1.5)
+    quaternions = (turn * Rotation.from_quat(recording.quaternions)).as_quat()
+    seen = dataclasses.replace(recording, positions_m=turn.apply(jumped_m), quaternions=quaternions)
+    model = fit(ROBOT, seen, effort=0.4, threads=1)
+    assert model.explained > 0.9
+    assert np.degrees(model.robots[0].offset_rad[7]) == pytest.approx(-30, abs=8)
+
+
+def test_without_poses_a_jam_is_still_found_and_lasts_until_the_joint_moves():
+    def blind(recording):
+        names = ("pose_times_s", "positions_m", "quaternions")
+        return dataclasses.replace(recording, **{n: getattr(recording, n)[:0] for n in names})
+
+    jam = blind(recorded("leg0.hip:stuck=20", damaged_at=55))
+    model = fit(ROBOT, jam, effort=0.1, threads=1)
+    assert (model.explained, model.findings) == (0, ["the rear left hip is jammed at 20 degrees"])
+    held = np.where(np.arange(18) == 0, model.jammed_rad[0], jam.goals_rad)
+    tail = dataclasses.replace(blind(recorded("leg0.hip:stuck=20")), goals_rad=held)
+    assert fit(ROBOT, tail, model, effort=0.1, threads=1).findings == model.findings
+    assert fit(ROBOT, blind(recorded("")), model, effort=0.1, threads=1).findings == []
+
+
+def test_a_payload_shows_once_the_servos_are_known():
+    model = fit(ROBOT, recorded("body:payload=1.2"), fitted(""), threads=1)
+    assert named(model) == {("payload", None, None): pytest.approx(1.2, abs=0.4)}
+
+
+@pytest.mark.parametrize("leg_count", [4, 7])
+def test_other_robots_are_fitted_too(leg_count):
+    robot = ring_robot(leg_count)
+    model = fit(robot, recorded("leg0:shortened=0.7", robot=robot), effort=0.5, threads=1)
+    assert model.explained > 0.85
     assert {each.leg for each in model.suspects} == {0}
 
 

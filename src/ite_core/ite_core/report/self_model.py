@@ -20,7 +20,7 @@ _LISTED = 6
 
 def self_model_figure(model: SelfModel, recording: Recording) -> Figure:
     figure = Figure(figsize=_SIZE_INCHES, layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.25))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1, 1.25))[0]
     drawing, notes = left.subplots(2, height_ratios=(2.4, 1))
     _draw_robot(drawing, model)
     _list_findings(notes, model)

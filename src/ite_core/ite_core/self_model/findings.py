@@ -32,9 +32,10 @@ class Finding(NamedTuple):
 
 
 def agreed_findings(unknowns: Unknowns, values: np.ndarray, explained: float) -> list[Finding]:
-    trusted, found = explained >= TRUSTED, []
+    trusted = explained >= TRUSTED
+    found: list[Finding] = []
     for leg, described in enumerate(unknowns.robot.legs):
-        name = f"the {described.name.replace('_', ' ')}"
+        name = f"the {described.name.replace('_', ' ').removesuffix(' leg')}"
         found += _reported(unknowns, values, leg, name, trusted)
         if trusted and not unknowns.may_be_lost[leg]:
             found += _fitted(unknowns, values, leg, name)

@@ -10,6 +10,7 @@ from ite_core.control.oscillator import PERIOD_S
 from ite_core.errors import IteError
 from ite_core.robot.description import Robot
 from ite_core.self_model.evidence import Evidence
+from ite_core.self_model.findings import TRUSTED
 from ite_core.self_model.jams import jammed_angles
 from ite_core.self_model.model import POPULATION, SelfModel
 from ite_core.self_model.prior import SOUND, Prior
@@ -21,13 +22,15 @@ from ite_core.sim.engines import available_cores
 
 SHORTEST_S = 0.6
 LONGEST_S = 60.0
-_ROUNDS = 10
+_ROUNDS = 14
 _FEWEST_ROUNDS = 3
 # At an effort of 1, the search starts no round once it has simulated this many seconds.
-_BUDGET_S = 30_000.0
-# Two rounds that together gain less than this end the search.
-_STALLED = 1.5
+_BUDGET_S = 20_000.0
+# Gains in cost: a few rounds that bring under the first end the search.
+_STALLED, _SURPRISE = 0.8, 12.0
+_MOST_EFFORT = 100.0
 _MOST_FATES = 27
+_FEWEST_STEPS = 5  # pairs of poses
 _MOVING_RAD_S = 0.1
 
 
@@ -45,11 +48,13 @@ def fit(
 
     The recordings, oldest first, must all show the robot as it is now. `effort` scales the time
     that the search may take. `spend` is told the simulated seconds before each batch of them, and
-    may raise an exception to cancel the fit. A robot that stands, or has moved for under SHORTEST_S,
+    may raise an exception to cancel the fit. A robot that has moved for under SHORTEST_S
     teaches nothing: the result is then `SelfModel.guess`.
     """
     given = [recordings] if isinstance(recordings, Recording) else list(recordings)
     _check(robot, given, previous)
+    if not 0 < effort <= _MOST_EFFORT:
+        raise IteError(f"a fit's effort must be above 0, and at most {_MOST_EFFORT:g}")
     usable = [each for each in given if _moving_s(each) >= SHORTEST_S]
     if not usable:
         return SelfModel.guess(robot, given[-1].limp, previous, seed)
@@ -60,24 +65,29 @@ def fit(
         return SelfModel.guess(robot, given[-1].limp, previous, seed)
 
     inherited = None if previous is None else previous.values_for(unknowns)
-    prior = Prior(unknowns, inherited)
+    prior = Prior(unknowns, inherited, calibrated=bool(previous and previous.explained >= TRUSTED))
     with ThreadPoolExecutor(threads or available_cores()) as pool:
         evidence = Evidence(replays, pool, spend)
         search = Search(unknowns, prior, evidence, np.random.default_rng(seed))
         search.consider(_starts(unknowns, prior, inherited))
-        search.advance(width=2)
-        costs = [search.best(1)[0].cost]
-        for done in range(1, round(_ROUNDS * max(effort, 1))):
-            stalled = done > 2 and costs[-3] - costs[-1] < _STALLED
-            if done >= _FEWEST_ROUNDS and (stalled or evidence.simulated_s > effort * _BUDGET_S):
-                break
-            search.advance()
-            costs.append(search.best(1)[0].cost)
+        _run_rounds(search, evidence, effort)
         values = search.population(POPULATION)
     silent_rad = np.nan_to_num(replays[-1].play(values).angles_rad[:, -1]) * unknowns.unread
     return SelfModel(
         unknowns, values, silent_rad, _explained(replays, values), evidence.simulated_s
     )
+
+
+def _run_rounds(search: Search, evidence: Evidence, effort: float) -> None:
+    costs = [search.best(1)[0].cost]
+    for done in range(round(_ROUNDS * max(effort, 1))):
+        # Where much has changed, a better explanation often turns up after a few idle rounds.
+        patience = 4 if costs[0] - costs[-1] > _SURPRISE else 2
+        stalled = done > patience and costs[-1 - patience] - costs[-1] < _STALLED
+        if done >= _FEWEST_ROUNDS and (stalled or evidence.simulated_s > effort * _BUDGET_S):
+            return
+        search.advance(first=done == 0)
+        costs.append(search.best(1)[0].cost)
 
 
 def _check(robot: Robot, recordings: list[Recording], previous: SelfModel | None) -> None:
@@ -127,13 +137,15 @@ def _starts(unknowns: Unknowns, prior: Prior, inherited: np.ndarray | None) -> n
 def _explained(replays: list[Replay], values: np.ndarray) -> float:
     """1 - the population's squared error over that of a robot which stands still.
 
-    It is the mean over the measures of the body's motion.
+    The measures of the body's motion are summed in units of their floors.
     """
+    if sum(replay.measured["step"].shape[2] for replay in replays) < _FEWEST_STEPS:
+        return 0.0
     missed, shown = np.zeros((2, len(BODY_MEASURES)))
     for replay in replays:
         with np.errstate(all="ignore"):
             predicted = replay.predicted(values, replay.play(values))
-        level = np.tile(np.float32((0, 0, 1)), (1, len(replay.pose_times_s), 1))
+        level = np.tile((0.0, 0.0, 1.0), (1, len(replay.pose_times_s), 1))
         ups = replay.measured_ups(level)[..., :2]
         for index, name in enumerate(BODY_MEASURES):
             measured = replay.measured[name]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ite_core.control.oscillator import PERIOD_S
 from ite_core.self_model.recording import Recording
 
 # A jammed joint stays within this angle, ...
@@ -11,9 +12,11 @@ _STILL_RAD = np.radians(2)
 # ... though its goals move this far, or stay so far off that a free servo would have followed.
 _SWING_RAD = np.radians(10)
 _STRAIN_RAD = np.radians(20)
-# A jam may be news at a recording's start, with the joint still on its way there.
-_SETTLE_S = 0.4
+# A recording may begin before the jam, so only its end must show it: a stride, and enough readings.
+_TAIL_S = 1.25 * PERIOD_S
+_TAIL_READINGS = 8
 _FEWEST_READINGS = 4
+_SETTLE_S = 0.3
 
 
 def jammed_angles(recordings: Sequence[Recording], before_rad: np.ndarray) -> np.ndarray:
@@ -23,19 +26,23 @@ def jammed_angles(recordings: Sequence[Recording], before_rad: np.ndarray) -> np
     """
     jammed = before_rad.copy()
     for recording in recordings:
-        if not len(recording.goal_times_s):
-            continue
-        for joint, angles in enumerate(recording.angles_rad.T):
-            read = np.isfinite(angles) & (recording.joint_times_s > _SETTLE_S)
-            if read.sum() < _FEWEST_READINGS or recording.limp[joint]:
-                continue
-            sent = np.searchsorted(recording.goal_times_s, recording.joint_times_s[read]) - 1
-            goals = recording.goals_rad[np.maximum(sent, 0), joint]
-            low, middle, high = np.percentile(angles[read], (3, 50, 97))
-            swing = np.ptp(np.percentile(goals, (10, 90)))
-            urged = swing > _SWING_RAD or np.median(abs(goals - middle)) > _STRAIN_RAD
-            if high - low < _STILL_RAD and urged:
-                jammed[joint] = middle
-            elif high - low >= _STILL_RAD or abs(middle - jammed[joint]) > _STILL_RAD:
-                jammed[joint] = np.nan
+        for joint in np.flatnonzero(~recording.limp):
+            jammed[joint] = _jam_rad(recording, joint, jammed[joint])
     return jammed
+
+
+def _jam_rad(recording: Recording, joint: np.intp, before_rad: float) -> float:
+    read = np.isfinite(recording.angles_rad[:, joint]) & (recording.joint_times_s > _SETTLE_S)
+    times_s, angles = recording.joint_times_s[read], recording.angles_rad[read, joint]
+    if len(angles) < _FEWEST_READINGS:
+        return before_rad
+    recent = int(np.count_nonzero(times_s > times_s[-1] - _TAIL_S))
+    tail = slice(-max(_TAIL_READINGS, recent), None)
+    sent = np.searchsorted(recording.goal_times_s, times_s[tail]) - 1
+    goals = recording.goals_rad[np.maximum(sent, 0), joint]
+    low, middle, high = np.percentile(angles[tail], (3, 50, 97))
+    swings = np.ptp(np.percentile(goals, (10, 90))) > _SWING_RAD
+    if high - low < _STILL_RAD and (swings or np.median(abs(goals - middle)) > _STRAIN_RAD):
+        return float(middle)
+    moved = np.count_nonzero(abs(angles - before_rad) > _STILL_RAD) > 1
+    return np.nan if moved else before_rad

@@ -16,11 +16,17 @@ _LASTING = 0.9
 # How far the sound values move to the previous fit's. Under 1, so that they cannot wander off.
 _CALIBRATION = 0.8
 _FATE_CHANGE_COST = 8.0
+# Softer servos and a heavier body look alike. Once known, the servos are held to this share of
+# their usual deviation, so that a payload shows as one.
+_CALIBRATED_SHARE = 0.4
+_OF_THE_SERVO = ("stall", "stiffness", "damping", "armature")
 
 
 class Prior:
-    def __init__(self, unknowns: Unknowns, previous: np.ndarray | None = None) -> None:
-        """`previous` holds the previous fit's vectors, one a row."""
+    def __init__(
+        self, unknowns: Unknowns, previous: np.ndarray | None = None, *, calibrated: bool = False
+    ) -> None:
+        """`previous` holds the previous fit's vectors; `calibrated` says that it was good."""
         self._unknowns, kinds = unknowns, unknowns.kinds
         usual = np.array([kind.usual for kind in kinds])
         chance = np.array([kind.fault_chance for kind in kinds])
@@ -31,6 +37,9 @@ class Prior:
         self._fate_costs = np.tile(list(_FATE_COSTS.values()), (unknowns.robot.leg_count, 1))
         if previous is not None:
             self._learn(previous)
+        for name in _OF_THE_SERVO if calibrated else ():
+            self.deviations[SOUND, unknowns.at[name]] *= _CALIBRATED_SHARE
+            self.means[SOUND, unknowns.at[name]] /= _CALIBRATION
 
     def cost(self, values: np.ndarray) -> np.ndarray:
         """The negative logarithm of each row's density, but for a constant."""
@@ -46,17 +55,9 @@ class Prior:
         return (self.sources(values) != SOUND) & self._unknowns.free
 
     def _costs(self, values: np.ndarray) -> np.ndarray:
-        """Among sound values, only the distance counts. A fault also pays for being rare.
-
-        It does not pay for the width of its distribution, since its size is fitted about as
-        sharply as a sound value is known, and the search compares peaks rather than volumes.
-        """
-        scores = (values[..., None, :] - self.means) / self.deviations
-        return scores**2 / 2 - np.log(np.maximum(self._chances, 1e-300)) + self._width_costs
-
-    @property
-    def _width_costs(self) -> np.ndarray:
-        return WIDTH_SHARE * np.log(self.deviations / self.deviations[SOUND])
+        """-log(chance * normal density) of each value under each distribution: (..., 3, size)."""
+        rarities = np.log(self.deviations / np.maximum(self._chances, 1e-300))
+        return ((values[..., None, :] - self.means) / self.deviations) ** 2 / 2 + rarities
 
     def _learn(self, previous: np.ndarray) -> None:
         faulty = self.faulty(previous)
@@ -71,6 +72,3 @@ class Prior:
         fates = self._unknowns.part(previous, "fate")
         shares = (fates[..., None] == np.arange(len(_FATE_COSTS))).mean(axis=0)
         self._fate_costs = self._fate_costs + _FATE_CHANGE_COST * (1 - shares)
-
-
-WIDTH_SHARE = 1.0

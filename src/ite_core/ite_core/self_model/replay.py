@@ -20,6 +20,8 @@ from ite_core.sim.trace import Trace
 _WARM_UP_S = 0.24
 # Across a longer gap the odometry was lost, and may have missed some motion.
 _GAP_S = 0.45
+# No body moves this many leg lengths a second: the odometry has corrected itself.
+_JUMP_LEGS_S = 6.0
 _STEP_SPAN_S = 0.2
 # Past this tilt the robot is falling, and the batch engine stops.
 _FALLING_RAD = math.radians(50)
@@ -38,13 +40,13 @@ class Measure(NamedTuple):
 
 # Lengths are in leg lengths, angles in radians, loads in stall torques.
 MEASURES = {
-    "rocking": Measure(0.006, 6.0, 0.08),
-    "step": Measure(0.012, 4.0, 0.1),
-    "step_turn": Measure(0.008, 4.0, 0.08),
-    "stride": Measure(0.04, 1.0, 0.3),
-    "stride_turn": Measure(0.025, 1.0, 0.2),
-    "angle": Measure(0.003, 2.0, 0.01),
-    "load": Measure(0.05, 0.5),
+    "rocking": Measure(0.006, 3.0, 0.08),
+    "step": Measure(0.012, 2.0, 0.1),
+    "step_turn": Measure(0.008, 2.0, 0.08),
+    "stride": Measure(0.04, 0.5, 0.3),
+    "stride_turn": Measure(0.025, 0.5, 0.2),
+    "angle": Measure(0.003, 1.0, 0.01),
+    "load": Measure(0.05, 0.25),
 }
 BODY_MEASURES = ("rocking", "step", "step_turn", "stride", "stride_turn")
 
@@ -181,7 +183,8 @@ class Replay:
         self._positions_m = recording.positions_m[kept].astype(np.float32)
         self._rotations = rotations[kept]
         gaps_s = np.diff(times_s, prepend=-math.inf)
-        stretch = np.cumsum(gaps_s > _GAP_S)
+        moves_m = np.linalg.norm(np.diff(self._positions_m, axis=0, prepend=0), axis=1)
+        stretch = np.cumsum((gaps_s > _GAP_S) | (moves_m > _JUMP_LEGS_S * self._leg_m * gaps_s))
         self._stretches = [slice(*np.searchsorted(stretch, (i, i + 1))) for i in set(stretch)]
         self._pose_period_s = float(np.minimum(gaps_s, 0.1).mean()) if len(times_s) else 0.0
         self._spans = {}

@@ -9,6 +9,7 @@ ground leaves no gradient.
 import heapq
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +18,13 @@ from ite_core.self_model.prior import NEW_FAULT, SOUND, Prior
 from ite_core.self_model.unknowns import LOST, Unknowns
 
 _BEAM = 5
+_LEADERS = 2  # of the beam, these are followed whatever their faults
 _BLIND_TRIES = 160  # in a round, shared among the beam
 _LINEAR_TRIES = 16  # for each hypothesis
 # Levenberg-Marquardt: a move of one finite-difference step costs half of this.
 _DAMPINGS = (0.05, 0.5, 4.0)
 # Hypotheses that cost this much more are e times rarer in the population.
-_TEMPERATURE = 3.0
+_TEMPERATURE = 2.0
 _DRAWS = 6  # for each robot of the population
 
 
@@ -65,12 +67,13 @@ class Search:
     def best(self, count: int) -> list[Hypothesis]:
         return heapq.nsmallest(count, self._found.values(), key=attrgetter("cost"))
 
-    def advance(self, width: int = 0, blind_tries: int = 0) -> None:
-        beam = self._beam(width or _BEAM)
+    def advance(self, *, first: bool) -> None:
+        """One round. The first follows only the leaders, so that they share all blind tries."""
+        beam = self._beam(_LEADERS if first else _BEAM)
         proposals = []
         for hypothesis, gradient in zip(beam, self._linearise(beam), strict=True):
             steps = self._linear_proposals(hypothesis, gradient)
-            blind = self._blind_proposals(steps[1], (blind_tries or _BLIND_TRIES) // len(beam))
+            blind = self._blind_proposals(steps[1], _BLIND_TRIES // len(beam))
             proposals += [steps, blind]
         self.consider(np.vstack(proposals))
 
@@ -90,15 +93,14 @@ class Search:
         return chosen
 
     def _beam(self, width: int) -> list[Hypothesis]:
-        """The best hypotheses, but none that only adds faults to a better one."""
+        """The best hypotheses, but few that only add faults to a better one."""
         beam: list[Hypothesis] = []
         taken: list[tuple[np.ndarray, np.ndarray]] = []
         for hypothesis in self.best(400):
             faulty = self._prior.faulty(hypothesis.values)
             fates = self._unknowns.part(hypothesis.values, "fate")
-            if not any((faulty >= f).all() and (fates == g).all() for f, g in taken) or (
-                len(beam) < SUPERSETS
-            ):
+            only_adds = any((faulty >= f).all() and (fates == g).all() for f, g in taken)
+            if len(beam) < _LEADERS or not only_adds:
                 beam.append(hypothesis)
                 taken.append((faulty, fates))
             if len(beam) == width:
@@ -139,7 +141,7 @@ class Search:
         may_fail = np.array([self._unknowns.kinds[i].fault_chance > 0 for i in columns])
         added = [None, *np.flatnonzero(may_fail & (sources == SOUND))]
         dropped = np.flatnonzero(sources != SOUND)
-        changes = [(None, add) for add in added[1:]]
+        changes: list[tuple[Any, Any]] = [(None, add) for add in added[1:]]
         legs = self._unknowns.leg_of[columns]
         changes += [
             (drop, add)
@@ -196,15 +198,9 @@ class Search:
         columns, values = hypothesis.columns, hypothesis.values
         assert columns is not None and hypothesis.curvature is not None
         deviations = self._prior.deviations[self._prior.sources(values)[columns], columns]
-        factor = np.linalg.cholesky(
-            hypothesis.curvature * (1 + 1e-4 * np.eye(len(columns))) + np.diag(deviations**-2.0)
-        )
+        rounding = 1e-4 * np.diag(hypothesis.curvature)  # it was summed in single precision
+        factor = np.linalg.cholesky(hypothesis.curvature + np.diag(deviations**-2.0 + rounding))
         drawn = np.tile(values, (_DRAWS, 1))
-        drawn[:, columns] += (
-            SPREAD * np.linalg.solve(factor.T, self._rng.standard_normal((len(columns), _DRAWS))).T
-        )
+        noise = self._rng.standard_normal((len(columns), _DRAWS))
+        drawn[:, columns] += np.linalg.solve(factor.T, noise).T
         return np.clip(drawn, self._unknowns.low, self._unknowns.high)
-
-
-SUPERSETS = 2
-SPREAD = 1.0

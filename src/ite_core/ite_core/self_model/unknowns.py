@@ -77,10 +77,10 @@ class Unknowns:
         self.steps = np.array([kind.step for kind in self.kinds])
 
         by_leg, driven = unread.reshape(-1, 3), ~limp & np.isnan(jammed_rad)
-        self.may_be_lost = by_leg[:, 1:].all(axis=1)
+        self.may_be_lost: np.ndarray = by_leg[:, 1] & by_leg[:, 2]
         self.fates = [
-            [HANGING] + [LOST] * bool(lost) + [HOLDING] * bool(silent)
-            for lost, silent in zip(self.may_be_lost, by_leg.any(axis=1), strict=True)
+            [HANGING] + [LOST] * bool(lost) + [HOLDING] * bool(silent.any())
+            for lost, silent in zip(self.may_be_lost, by_leg, strict=True)
         ]
         # The values that can show in this robot's motion.
         self.free = self.steps > 0
