@@ -30,7 +30,8 @@ def listener() -> tuple[Node, list[int]]:
     """Subscribes to everything, so that the driver builds every message."""
     node, states = Node("listener"), [ServoHealth.INACTIVE]
     node.create_subscription(ServoHealth, "servo_health", lambda m: states.append(m.state), 1)
-    node.create_subscription(JointState, "joint_states", lambda _: None, 1, raw=True)
+    for topic in ("joint_states", "joint_goals"):
+        node.create_subscription(JointState, topic, lambda _: None, 1, raw=True)
     node.create_subscription(DiagnosticArray, "/diagnostics", lambda _: None, 1, raw=True)
     return node, states
 

@@ -8,6 +8,7 @@ import pytest
 
 from ite_core.control.oscillator import CONTROL_PERIOD_S
 from ite_core.robot.description import load_robot
+from ite_core.robot.parts import Joint, ServoModel, UrdfJoint
 from ite_hexapod_driver.driver import Driver, State
 from ite_hexapod_driver.servo import Health
 from ite_hexapod_driver.settings import DriverSettings
@@ -120,6 +121,26 @@ def with_joints(change, robot=ROBOT):
         for n, each in enumerate(robot.legs)
     ]
     return dataclasses.replace(robot, legs=tuple(legs))
+
+
+def own_robot(leg_count):
+    """As an import leaves it: AX-12A, a tall stance, the URDF's names and zeros, and no ids."""
+    forward_m = np.linspace(-0.12, 0.12, leg_count // 2).tolist()
+    hips_m = [(x, 0.08) for x in forward_m] + [(x, -0.08) for x in reversed(forward_m)]
+    legs = [
+        dataclasses.replace(
+            ROBOT.legs[1],
+            name=f"number{n}",
+            hip_xy_m=hip_m,
+            stance_rad=(0.0, -0.4, 0.4),
+            joints=tuple(
+                Joint(None, sign, 0.3, (-1.4, 1.4), urdf=UrdfJoint(f"j{n}{kind}", sign, 0.3))
+                for kind, sign in zip("abc", (-1, 1, -1), strict=True)
+            ),
+        )
+        for n, hip_m in enumerate(hips_m)
+    ]
+    return dataclasses.replace(ROBOT, servo=ServoModel.named(AX), legs=tuple(legs))
 
 
 def leg(number):

@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 
 from ite_core.cli.main import main
+from ite_core.control.oscillator import angles_at, first_gait
 from ite_core.doctor import Subject
 from ite_core.errors import IteError
 from ite_core.files.config import from_mapping, read_yaml
-from ite_core.robot.description import load_robot
+from ite_core.robot.description import load_robot, save_robot
 from ite_hexapod_driver import commands, scan
 from ite_hexapod_driver.checks import checks
 from ite_hexapod_driver.driver import Driver
@@ -23,7 +24,18 @@ from ite_hexapod_driver.port import Port
 from ite_hexapod_driver.settings import DriverSettings
 from ite_sim_bridge.virtual_bus.firmware import make_servo
 from ite_sim_bridge.virtual_bus.tables import baud_code
-from servo_rig import AX, MX, ROBOT, TICK_RAD, XM, Rig, both_protocols, every_table, with_joints
+from servo_rig import (
+    AX,
+    MX,
+    ROBOT,
+    TICK_RAD,
+    XM,
+    Rig,
+    both_protocols,
+    every_table,
+    own_robot,
+    with_joints,
+)
 
 IDS = sorted(joint.servo_id for joint in ROBOT.joints)
 FAST = ("--baud", 1_000_000)
@@ -265,3 +277,39 @@ def test_new_servos_get_their_ids_one_at_a_time(rig, model, ite_json, monkeypatc
     assert {(servo["baud_rate"], servo["return_delay_time"]) for servo in fresh} == {
         (1 if model == MX else 3, 10)
     }
+
+
+@pytest.mark.parametrize("leg_count", [4, 8])
+def test_an_imported_robot_is_calibrated_and_then_walks(tmp_path, leg_count, ite_json, monkeypatch):
+    imported, path = own_robot(leg_count), tmp_path / "robot.yaml"
+    save_robot(imported, path)
+    with pytest.raises(IteError, match="ite servos calibrate"):
+        Driver(imported, DriverSettings())
+    built = with_joints(
+        lambda n, joint: dataclasses.replace(
+            joint, servo_id=60 - n, sign=(-1) ** n, zero_offset_rad=0.05 * n - 0.5
+        ),
+        imported,
+    )
+
+    def holding_the_geometric_zero():
+        yield from ("\n", "s\n")  # the second is about the camera's servo
+        for joint, stance_rad in enumerate(imported.stance_rad):
+            for angle_rad in (0.0, 0.5):
+                rig.bench.angles_rad[joint] = angle_rad - stance_rad
+                rig.bench.step(0.03)
+                yield "\n"
+
+    with Rig(tmp_path, None, robot=built) as rig:
+        rig.bus.adapters[0].chain.servos.append(pan := make_servo(AX, 100))
+        pan["torque_enable"] = 1
+        monkeypatch.setattr("sys.stdin", Hands(holding_the_geometric_zero()))
+        ite_json(
+            "servos", "calibrate", "--port", rig.ports[0], "--description", path, "--out", path
+        )
+        measured = load_robot(path)
+        assert measured.urdf_joints == imported.urdf_joints and pan["torque_enable"]
+
+        rig.driver, gait = Driver(measured, rig.settings, simulated=True), first_gait(measured)
+        goals_rad = rig.start().run(0.6, gait)
+        np.testing.assert_allclose(goals_rad[-1], angles_at(gait, rig.now_s, measured), atol=0.01)

@@ -1,14 +1,17 @@
 """The driver moving a robot that has weight."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
 from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD
+from ite_core.robot.description import ServoModel
 from ite_core.sim.bullet import BulletRobot
 from ite_core.sim.episode import STEPS_PER_COMMAND, walk
 from ite_core.sim.scenario import Scenario
 from ite_hexapod_driver.driver import State
-from servo_rig import ROBOT, Rig
+from servo_rig import ROBOT, Rig, index, own_robot
 
 
 class Floor:
@@ -65,3 +68,24 @@ def test_a_robot_that_has_sunk_onto_its_joint_stops_gets_up_on_all_its_legs(tmp_
         rig.run(0.3)
         assert rig.torque().all()
         assert floor.heights_m[-1] == pytest.approx(robot.mechanics.standing_height_m, abs=0.01)
+
+
+def test_a_taller_robot_also_lies_on_its_belly_before_it_goes_limp(tmp_path):
+    tall = own_robot(4).for_simulation()
+    with BulletRobot(tall, ()) as robot, Rig(tmp_path, None, robot=tall) as rig:
+        floor = rig.bench = Floor(rig.bus, robot)
+        rig.start().driver.deactivate()
+        rig.run_until(lambda: not rig.torque().any())
+        assert floor.heights_m[-1] == pytest.approx(tall.body.size_m[2] / 2, abs=0.01)
+
+
+def test_the_load_of_an_ax_servo_is_the_engines_current(tmp_path):
+    ax = dataclasses.replace(ROBOT, servo=ServoModel.named("AX-18A"))
+    with BulletRobot(ax, ()) as robot, Rig(tmp_path, None, robot=ax) as rig:
+        rig.bench = Floor(rig.bus, robot)
+        rig.start()
+        for _ in range(30):
+            rig.step(TRIPOD)
+            for name in rig.just_read():
+                assert rig.seen[name].load == pytest.approx(robot.currents()[index(name)], abs=0.01)
+        assert max(servo.gauge.rms_load for servo in rig.driver.servos) > 0.05

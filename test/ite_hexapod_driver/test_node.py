@@ -9,16 +9,17 @@ import numpy as np
 import pytest
 
 from ite_core.control.oscillator import TRIPOD
+from ite_core.robot.description import save_robot
 from ite_hexapod_driver.stop_marker import StopMarker
 from ite_sim_bridge.virtual_bus.bench import Bench
 from ite_sim_bridge.virtual_bus.bus import VirtualBus
 from ros_helpers import Probe
-from servo_rig import ROBOT, index
+from servo_rig import ROBOT, index, own_robot
 
 pytestmark = [pytest.mark.ros, pytest.mark.realtime]
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus  # noqa: E402
-from ite_msgs.msg import Gait, ServoHealth, ServoState  # noqa: E402
+from ite_msgs.msg import Gait, ServoHealth, ServoState, ServoStrain, Stride  # noqa: E402
 from lifecycle_msgs.msg import Transition  # noqa: E402
 from lifecycle_msgs.srv import ChangeState, GetState  # noqa: E402
 from sensor_msgs.msg import JointState  # noqa: E402
@@ -30,8 +31,8 @@ PATIENT = {"reply_slack_s": 0.1, "silent_after_misses": 2, "gait_timeout_s": 2.0
 
 
 @contextlib.contextmanager
-def moving_bench(port):
-    with VirtualBus(ROBOT, port) as bus:
+def moving_bench(port, robot=ROBOT):
+    with VirtualBus(robot, port) as bus:
         bench, done = Bench(bus), threading.Event()
 
         def move():
@@ -121,6 +122,31 @@ def test_reports_and_services_under_a_lifecycle_manager(tmp_path):
         probe.wait_for(lambda: not bench.bus.commands()[1].any(), "the torque to go off")
         assert change(Transition.TRANSITION_CLEANUP)
         assert change(Transition.TRANSITION_CONFIGURE), "the port was not given up"
+
+
+def test_a_stride_moves_the_owners_model_and_a_stall_is_published(tmp_path):
+    robot, pose_rad = own_robot(4).for_simulation(), np.linspace(-0.4, 0.4, 12)
+    save_robot(robot, description := tmp_path / "robot.yaml")
+    with moving_bench(tmp_path / "bus", robot) as bench, Probe() as probe:
+        bench.jammed[0] = True
+        states, goals = (probe.record(JointState, name) for name in ("joint_states", "joint_goals"))
+        strain = probe.record(ServoStrain, "servo_strain")
+        probe.start(NODE, ports=[str(tmp_path / "bus")], description=str(description), **PATIENT)
+        stride = probe.node.create_publisher(Stride, "stride", 1)
+        probe.node.create_timer(0.1, lambda: stride.publish(Stride(angles_rad=pose_rad.tolist())))
+        probe.wait_for(lambda: strain and strain[-1].strain[0] == ServoStrain.STALLED, "the stall")
+        states.clear()
+        probe.wait_for(lambda: len({name for each in states for name in each.name}) == 12)
+
+        assert tuple(goals[-1].name) == robot.urdf_names
+        np.testing.assert_allclose(goals[-1].position, robot.to_urdf_angles(pose_rad), atol=1e-6)
+        read = {
+            name: at for each in states for name, at in zip(each.name, each.position, strict=True)
+        }
+        angles_rad = robot.from_urdf_angles([read[name] for name in robot.urdf_names])
+        np.testing.assert_allclose(angles_rad, [0, *pose_rad[1:]], atol=0.01)
+        assert strain[-1].battery == ServoStrain.BATTERY_OK and not any(strain[-1].strain[1:])
+        assert set(strain[-1].max_temperature_c) == {65}
 
 
 def test_an_emergency_stop_outlives_a_crash_but_not_an_orderly_end(tmp_path):

@@ -180,6 +180,7 @@ class Bus:
     def _probe_one(self, port: Port, now_s: float, deadline_s: float) -> None:
         missing = [servo for servo in self.servos if servo.reading is None]
         if not missing:
+            self._stranger = self._stranger_at_factory_baud = False
             return
         servo = min(missing, key=lambda each: each.probed_at_s)
         periods = (now_s - servo.probed_at_s) / self._settings.probe_period_s
@@ -198,6 +199,7 @@ class Bus:
             stored = identity.stored
             audit = Audit(stored, self.path, self._ids, servo.place) if stored else None
             servo.identified(identity, protocol, audit, now_s)
+            self._refuse_shadowed(now_s)
             delays_s = [each.stored.return_delay_s for each in self._answering() if each.stored]
             port.return_delay_s = max(delays_s, default=port.return_delay_s)
         elif tries == 1:
@@ -222,13 +224,18 @@ class Bus:
             servo.lose(resets.likely_reset(servo.name) if self._stranger else NO_REPLY)
 
     def _arm(self, port: Port, servos: list[Servo], now_s: float, ramp: bool) -> None:
-        # A servo that was refused for its Secondary ID would take another's torque and goals.
+        shadowed = self._refuse_shadowed(now_s)
+        free = [servo for servo in servos if servo not in shadowed]
+        arming.arm(port, free, now_s, self._settings.watchdog_s, ramp)
+
+    def _refuse_shadowed(self, now_s: float) -> list[Servo]:
+        """A servo that was refused for its Secondary ID would take another's torque and goals."""
         shadows = {
             each.stored.get("secondary_id", -1): each
             for each in self.servos
             if each.stored and each.reading is None and each.health is Health.FAULT
         }
-        free = [servo for servo in servos if shadows.get(servo.servo_id, servo) is servo]
-        for servo in set(servos) - set(free):
+        shadowed = [each for each in self._answering() if each.servo_id in shadows]
+        for servo in shadowed:
             servo.refuse(now_s, f"shares its orders with {shadows[servo.servo_id]}; mend that one")
-        arming.arm(port, free, now_s, self._settings.watchdog_s, ramp)
+        return shadowed

@@ -138,6 +138,8 @@ class Driver:
                     started_s = time.monotonic()
                     self.cycle(self._now_s + CONTROL_PERIOD_S)
                     sleep(max(started_s + CONTROL_PERIOD_S - time.monotonic(), 0.0))
+                if self._stop_reason and self.supply.battery is Battery.FLAT:
+                    self._relax()
             finally:
                 for bus in self.buses:
                     bus.close()

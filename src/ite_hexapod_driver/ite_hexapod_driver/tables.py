@@ -178,7 +178,7 @@ class Protocol2Table(Table):
             "return_delay": Register(9, 1),
             "drive_mode": Register(10, 1, since_firmware=38),
             "operating_mode": Register(11, 1, 3),
-            "secondary_id": Register(12, 1, 255, since_firmware=38),
+            "secondary_id": Register(12, 1, 255),
             "homing_offset": Register(20, 4, signed=True),
             "temperature_limit": Register(31, 1, 80),
             "max_voltage": Register(32, 2, 160),
