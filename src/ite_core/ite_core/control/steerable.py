@@ -32,4 +32,4 @@ class SteerableGait:
 
     def table(self, control: ArrayLike) -> np.ndarray:
         """One stride of goals, (..., slots, joints), for controls of shape (..., 3)."""
-        return self.stepping_rad + np.tensordot(control, self.strokes_rad, axes=1)
+        return self.stepping_rad + np.tensordot(np.asarray(control), self.strokes_rad, axes=1)

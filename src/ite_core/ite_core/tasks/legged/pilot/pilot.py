@@ -79,7 +79,8 @@ class Pilot:
     def lose_pose(self) -> None:
         """The next pose does not continue the path: the odometry was lost, or the robot carried."""
         if self._held_rad is not None and (pose := self.pose_2d):
-            self._held_rad, self._owed_rad = None, self._held_rad - pose[2]
+            self._owed_rad = self._held_rad - pose[2]
+            self._held_rad = None
         self._meter.clear()
         self._steering = None
         self._learner.changed_s = self._now_s
