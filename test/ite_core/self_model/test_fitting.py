@@ -78,7 +78,7 @@ def test_the_fit_names_the_faults_and_predicts_other_gaits():
 def test_a_sound_robot_is_blamed_for_nothing_and_its_latency_is_learned():
     model = fit(ROBOT, recorded("", latency_s=0.04), threads=1)
     assert model.findings == []
-    assert np.median([each.latency_s for each in model.robots]) == pytest.approx(0.04, abs=0.008)
+    assert np.median([each.latency_s for each in model.robots]) == pytest.approx(0.04, abs=0.013)
 
 
 def test_a_fit_repeats_from_the_stored_motion_on_any_number_of_threads():

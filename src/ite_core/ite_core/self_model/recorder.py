@@ -48,7 +48,7 @@ class MotionRecorder:
         loads: ArrayLike | None = None,
         silent: ArrayLike | None = None,
     ) -> None:
-        """NaN stands for what was not read just now. `loads` are signed shares of stall torque.
+        """NaN stands for what was not read just now. `loads` are signed shares of stall current.
 
         `silent` marks the servos that do not answer, or have no torque; None changes nothing.
         """

@@ -42,7 +42,7 @@ class Recording:
     goals_rad: np.ndarray  # each holds until the next
     joint_times_s: np.ndarray
     angles_rad: np.ndarray
-    loads: np.ndarray  # signed shares of the stall torque
+    loads: np.ndarray  # signed shares of the stall current
     pose_times_s: np.ndarray
     positions_m: np.ndarray  # in the odometry's frame, which need not be level
     quaternions: np.ndarray  # x y z w

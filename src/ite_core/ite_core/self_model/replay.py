@@ -38,7 +38,7 @@ class Measure(NamedTuple):
         return errors / (self.floor * np.sqrt(1 + abs(errors) * (1 / self.outlier)))
 
 
-# Lengths are in leg lengths, angles in radians, loads in stall torques.
+# Lengths are in leg lengths, angles in radians, loads in stall currents.
 MEASURES = {
     "rocking": Measure(0.006, 3.0, 0.08),
     "step": Measure(0.012, 2.0, 0.1),
@@ -46,7 +46,7 @@ MEASURES = {
     "stride": Measure(0.04, 0.5, 0.3),
     "stride_turn": Measure(0.025, 0.5, 0.2),
     "angle": Measure(0.003, 1.0, 0.01),
-    "load": Measure(0.05, 0.25),
+    "load": Measure(0.05, 0.25, 0.03),
 }
 BODY_MEASURES = ("rocking", "step", "step_turn", "stride", "stride_turn")
 
@@ -161,7 +161,7 @@ class Replay:
                 damping = servo.damping_nm_s_per_rad * np.exp(column("damping"))
                 rates = _sampled(trace.velocities_rad_s, ticks, shares, joints)
                 predicted = _sampled(trace.torques_nm, ticks, shares, joints)
-                predicted -= rates * (damping * column("load_is_current"))
+                predicted -= rates * damping
                 predicted /= servo.stall_torque_nm * np.exp(column("stall"))
             errors.append(MEASURES[name].scaled(predicted - measured))
         return errors

@@ -49,7 +49,7 @@ class Search:
         self._try_columns, self._try_sizes = (np.array(each) for each in zip(*tries, strict=True))
         # A sound servo seldom reaches its torque limit, so the limit has no gradient to follow.
         self._smooth = unknowns.free.copy()
-        for name in ("joint_strength", "leg_strength", "load_is_current"):
+        for name in ("joint_strength", "leg_strength"):
             self._smooth[unknowns.at[name]] = False
 
     def consider(self, values: np.ndarray) -> None:

@@ -49,8 +49,6 @@ KINDS = {
     # seconds from a goal's stamp until it acts, and by which a pose's stamp is late
     "latency": Kind("robot", 0.02, (-0.025, 0.07), 0.005, 0.0, 1.0, (0.02, 0.045)),
     "pose_delay": Kind("robot", 0.015, (-0.15, 0.15), 0.01, 0.1, 0.07, (-0.05, 0.05, 0.1)),
-    # A servo reports its duty (0) or its current (1) as the load.
-    "load_is_current": Kind("robot", 0.05, (0, 1), 0.1, 0.3, 1.0, (1.0,)),
     # radians from a silent joint's last reading to its angle when the recording starts
     "sag": Kind("joint", 0.35, (-1.5, 1.5), 0.08, 0.0, 1.0, (-0.6, -0.25, 0.25, 0.6)),
     "fate": Kind("leg", 1.0, (HANGING, HOLDING), 0.0),

@@ -22,7 +22,7 @@ class JointReading(NamedTuple):
 
     time_s: float
     angles_rad: np.ndarray
-    loads: np.ndarray  # the driving torque, as a signed share of the stall torque
+    loads: np.ndarray  # signed shares of the stall current, as the driver reports them
     silent: np.ndarray
 
 
@@ -82,10 +82,9 @@ class Sensors:
 
     def joints(self) -> JointReading:
         quality, rng, simulated = self._quality, self._joint_rng, self._simulated
-        angles, _, torques = simulated.servo_states()
+        angles, loads = simulated.servo_states()[0], simulated.currents()
         angles = np.round(angles / quality.encoder_step_rad) * quality.encoder_step_rad
-        loads = torques / simulated.mechanics.stall_torque_nm
-        loads = np.clip(loads + quality.load_noise * rng.standard_normal(loads.size), -1, 1)
+        loads = loads + quality.load_noise * rng.standard_normal(loads.size)
         unread = simulated.silent | (rng.random(angles.size) >= quality.read_share)
         angles[unread] = np.nan
         loads[unread | (not quality.reads_load)] = np.nan
