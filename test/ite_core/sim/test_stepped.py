@@ -105,6 +105,18 @@ def test_a_jam_stalls_its_servo_and_an_offset_hides_from_the_encoder(engine):
 
 
 @both_engines
+@pytest.mark.parametrize("damage", ["leg1.lift:stuck=-40", "leg2.lift:offset=-50"])
+def test_a_foot_that_is_forced_down_lifts_the_robot_and_does_not_throw_it(engine, damage):
+    with open_robot(engine, ROBOT, parse_damages(damage)) as simulated:
+        for _ in range(20):
+            simulated.advance(0.03)
+            assert simulated.tilt_rad() < 0.25
+            assert simulated.pose()[0][2] < ROBOT.standing_height_m + 0.04
+        lift = int(damage[3]) * 3 + 1
+        assert np.degrees(simulated.joint_states()[0][lift]) < -39
+
+
+@both_engines
 def test_live_damage_keeps_the_motion_and_can_be_undone(engine):
     with open_robot(engine, ROBOT) as simulated:
         simulated.reset(xy_m=(2, 1), yaw_rad=1)

@@ -34,9 +34,8 @@ _DRY_FRICTION_PER_STALL = 0.04 / 2.5
 _LATENCY_S = 0.01
 _HORN_ERROR_RAD = np.radians(1.0)
 
-# A jammed joint is a servo far stronger than any load, which settles within this time.
-_JAM_TIME_S = 0.02
-_JAM_DAMPING_RATIO = 200.0
+# A jam is a constraint, as hard as this step allows: MuJoCo's solref and solimp.
+_JAM_SOFTNESS = {"solref": (2 * STEP_S, 1.0), "solimp": (0.99, 0.999, 0.001, 0.5, 2.0)}
 
 
 class MujocoRobot(SteppedRobot):
@@ -94,7 +93,7 @@ class MujocoRobot(SteppedRobot):
         spec.body(BASE_LINK).add_freejoint()
         self._joints = np.flatnonzero(np.repeat(mechanics.present, 3))
         self._jammed = ~np.isnan(mechanics.stuck_rad[self._joints])
-        self._jams_rad = mechanics.true_targets(self._zeros)[self._joints]
+        self._jams_rad = mechanics.true_targets(self._zeros)[self._joints[self._jammed]]
         for joint, jammed in zip(self._joints, self._jammed, strict=True):
             self._add_servo(spec, names[joint], jammed)
         # A thigh starts inside the body's box. MuJoCo spares only a link and its own parent.
@@ -117,18 +116,18 @@ class MujocoRobot(SteppedRobot):
     def _add_servo(self, spec: "mujoco.MjSpec", name: str, jammed: bool) -> None:
         """torque = clip(stiffness * error) - damping * velocity - dry friction"""
         mechanics, hinge = self.mechanics, spec.joint(name)
-        damping = mechanics.damping_nm_s_per_rad * (_JAM_DAMPING_RATIO if jammed else 1.0)
         # Newer versions of MuJoCo hold a polynomial here, whose first term is the linear one.
-        hinge.damping = damping * np.eye(np.size(hinge.damping))[0].squeeze()
+        linear = np.eye(np.size(hinge.damping))[0].squeeze()
+        hinge.damping = mechanics.damping_nm_s_per_rad * linear
         hinge.armature, hinge.frictionloss = mechanics.armature_kg_m2, mechanics.dry_friction_nm
         hinge.actfrclimited = mujoco.mjtLimited.mjLIMITED_FALSE
-        limit = damping * JAM_SPEED_RAD_S  # a working servo gets its own with each step
+        limit = mechanics.stall_torque_nm
         motor = spec.add_actuator(
             target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT, forcerange=(-limit, limit)
         )
-        motor.set_to_position(
-            kp=damping / _JAM_TIME_S if jammed else mechanics.stiffness_nm_per_rad
-        )
+        motor.set_to_position(kp=mechanics.stiffness_nm_per_rad)
+        if jammed:
+            spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=name, **_JAM_SOFTNESS)
 
     def _place(
         self,
@@ -144,6 +143,7 @@ class MujocoRobot(SteppedRobot):
         mujoco.mju_rotVecQuat(data.qvel[3:6], velocity[1], np.array((w, -x, -y, -z)))
         data.qpos[self._positions] = hinges_rad[self._joints]
         data.qvel[self._rates] = velocities_rad_s[self._joints]
+        self._model.eq_data[:, 0] = hinges_rad[self._joints[self._jammed]]
         mujoco.mj_forward(self._model, data)
 
     def _hinge_motion(self) -> tuple[np.ndarray, np.ndarray]:
@@ -155,10 +155,14 @@ class MujocoRobot(SteppedRobot):
     def _integrate(self, count: int, aims_rad: np.ndarray) -> np.ndarray:
         joints, free = self._joints, ~self._jammed
         data, damping = self._data, self.mechanics.damping_nm_s_per_rad
-        data.ctrl = np.where(free, aims_rad[joints], self._jams_rad)
-        self._model.actuator_forcerange[free] = self._limits_nm[joints[free], None] * (-1.0, 1.0)
+        data.ctrl = aims_rad[joints]
+        self._model.actuator_forcerange = (self._limits_nm[joints] * free)[:, None] * (-1.0, 1.0)
+        held_rad, reach_rad = self._model.eq_data[:, 0], JAM_SPEED_RAD_S * STEP_S
+        moving = not np.allclose(held_rad, self._jams_rad) if len(held_rad) else False
         drives, rates = np.empty((2, count, self._model.nv))
         for step in range(count):
+            if moving:
+                held_rad += np.clip(self._jams_rad - held_rad, -reach_rad, reach_rad)
             mujoco.mj_step(self._model, data)
             drives[step], rates[step] = data.qfrc_actuator, data.qvel
         data.xfrc_applied[self._base] = 0.0
