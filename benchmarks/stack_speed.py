@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from ite_bringup.stack import Stack
-from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD, angles_at
+from ite_core.control.oscillator import CONTROL_PERIOD_S, angles_at, first_gait
 from ite_core.robot.description import load_robot
 from ite_core.sim.bullet import STEP_S, BulletRobot
 from ite_ros_support.conversions import to_seconds
@@ -26,10 +26,12 @@ WARM_UP_S = 3.0
 
 def bare_ms_per_tick(seconds: float) -> float:
     ticks = round(seconds / CONTROL_PERIOD_S)
-    with BulletRobot(load_robot()) as bullet:
+    robot = load_robot()
+    gait = first_gait(robot)
+    with BulletRobot(robot) as bullet:
         started_s = time.process_time()
         for tick in range(ticks):
-            bullet.command(angles_at(TRIPOD, tick * CONTROL_PERIOD_S))
+            bullet.command(angles_at(gait, tick * CONTROL_PERIOD_S, robot))
             bullet.step(round(CONTROL_PERIOD_S / STEP_S))
         return 1000 * (time.process_time() - started_s) / ticks
 

@@ -15,7 +15,8 @@ from ite_core.cli.main import main
 from ite_core.control.oscillator import angles_at, first_gait
 from ite_core.doctor import Subject
 from ite_core.errors import IteError
-from ite_core.files.config import from_mapping, read_yaml
+from ite_core.files.config import from_mapping
+from ite_core.files.yaml_text import read_yaml
 from ite_core.robot.description import load_robot, save_robot
 from ite_hexapod_driver import commands, scan
 from ite_hexapod_driver.checks import checks

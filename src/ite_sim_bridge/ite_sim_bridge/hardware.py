@@ -9,8 +9,8 @@ import numpy as np
 
 from ite_core.errors import IteError
 from ite_core.files.atomic import write_text
-from ite_core.files.config import read_yaml
 from ite_core.files.versions import check_version
+from ite_core.files.yaml_text import read_yaml
 from ite_core.robot.damage import Damage, parse_damages
 from ite_core.robot.mechanics import Mechanics
 from ite_sim_bridge.settings import BridgeSettings

@@ -9,7 +9,6 @@ from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from ite_core.errors import IteError, unknown_choice
 from ite_core.files.tables import parse_number
-from ite_core.files.yaml_text import read_yaml as read_yaml
 
 T = TypeVar("T")
 REQUIRED: Any = dataclasses.MISSING

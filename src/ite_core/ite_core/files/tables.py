@@ -61,24 +61,27 @@ class Table:
         self, line_number: int, fields: list[str], columns: list[int], width: int
     ) -> list[float]:
         where = f"{self.path}, line {line_number}"
-        for column in columns:
-            if column < len(fields) and fields[column]:
-                continue
-            name = repr(self.header[column]) if self.header else column + 1
-            if not any("".join(row[column : column + 1]) for _, row in self.rows()):
-                raise IteError(f"{self.path}: the column {name} is empty; fill it in")
-            if column < len(_split(self._line(line_number), self.delimiter, trim=False)):
-                raise IteError(f"{where}: the column {name} is empty; fill it in or drop the row")
-            break
-        if len(fields) > width or len(fields) <= max(columns):
+        empty = [column for column in columns if column >= len(fields) or not fields[column]]
+        if empty:
+            self._refuse_empty(empty[0], line_number)
+        if empty or len(fields) > width:
             raise IteError(
                 f"{where} has {len(fields)} columns, not {width}: "
                 "the file is truncated or the row is damaged; repair or delete that line"
             )
         return [parse_number(fields[column], where) for column in columns]
 
-    def _line(self, number: int) -> str:
-        return self.lines[self.line_numbers.index(number)]
+    def _refuse_empty(self, column: int, line_number: int) -> None:
+        """Returns only if the line ends before the column, which other lines fill."""
+        name = repr(self.header[column]) if self.header else column + 1
+        if not any(column < len(row) and row[column] for _, row in self.rows()):
+            raise IteError(f"{self.path}: the column {name} is empty; fill it in")
+        line = self.lines[self.line_numbers.index(line_number)]
+        if column < len(_split(line, self.delimiter, trim=False)):
+            raise IteError(
+                f"{self.path}, line {line_number}: the column {name} is empty; "
+                "fill it in or delete that line"
+            )
 
 
 def is_number(field: str) -> bool:

@@ -10,9 +10,10 @@ import yaml
 
 from ite_core.errors import IteError
 from ite_core.files.atomic import write_text
-from ite_core.files.config import from_mapping, lower_keys, read_yaml
+from ite_core.files.config import from_mapping, lower_keys
 from ite_core.files.text import StrPath
 from ite_core.files.versions import check_version
+from ite_core.files.yaml_text import read_yaml
 from ite_core.robot import checks
 from ite_core.robot.parts import (
     JOINT_KINDS,
