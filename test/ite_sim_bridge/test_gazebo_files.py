@@ -18,6 +18,7 @@ from ite_sim_bridge.gazebo.files import write_files
 from ite_sim_bridge.gazebo.model import model_element, spawn_height_m
 from ite_sim_bridge.gazebo.sdf import document
 from ite_sim_bridge.settings import BulletSettings
+from ring_robot import ring_robot
 
 DAMAGES = ["C1", "C2", "C3", "C5", "C6", "leg4.lift:stuck=-40,leg0.hip:stuck=25,body:payload=0.5"]
 
@@ -67,12 +68,23 @@ def test_sdformat_accepts_the_world_and_can_refuse_one(sdformat, folder):
             sdformat(text.replace(right, wrong))
 
 
-@pytest.mark.parametrize("damage", DAMAGES)
-def test_sdformat_puts_the_feet_where_the_kinematics_do(sdformat, damage):
-    mechanics = mechanics_of(damage)
+def test_no_two_parts_of_a_link_share_a_name(folder):
+    """`gz sdf -k` refuses that, though Gazebo itself lets it pass."""
+    for link in ElementTree.parse(folder / "world.sdf").iter("link"):
+        names = [part.get("name") for part in link if part.get("name")]
+        assert len(names) == len(set(names))
+
+
+@pytest.mark.parametrize(
+    ("robot", "damage"),
+    [(load_robot(), damage) for damage in DAMAGES]
+    + [(ring_robot(4), "leg3.lift:stuck=-30"), (ring_robot(8), "leg7:removed")],
+)
+def test_sdformat_puts_the_feet_where_the_kinematics_do(sdformat, robot, damage):
+    mechanics = Mechanics.of(robot, parse_damages([damage]))
     placed = sdformat(document(model_element(mechanics, 0, camera=True)))
     feet = leg_points(mechanics, mechanics.stance_rad + np.nan_to_num(mechanics.stuck_rad))[:, -1]
-    for leg in range(6):
+    for leg in range(robot.leg_count):
         foot = placed.get(f"leg{leg}_tibia/solid1")
         assert (foot is not None) == mechanics.present[leg]
         if foot is not None:

@@ -11,7 +11,8 @@ class Window:
         self._bullet = bullet
         self._target_m = bullet.pose()[0]
         pybullet.configureDebugVisualizer(pybullet.COV_ENABLE_GUI, 0, physicsClientId=bullet.client)
-        pybullet.resetDebugVisualizerCamera(1.0, 40, -25, self._target_m, bullet.client)
+        distance_m = 7 * bullet.mechanics.standing_height_m
+        pybullet.resetDebugVisualizerCamera(distance_m, 40, -25, self._target_m, bullet.client)
 
     def follow(self) -> None:
         """Keeps the angle and the distance that the user has chosen with the mouse."""
