@@ -1,111 +1,80 @@
-"""False alarms of the drop detector on an intact robot.
+"""False alarms of the intact robot under random commands, on the full stack with camera odometry.
 
-    python benchmarks/false_alarms.py walk DIR --minutes 20 --seed 0  # the full stack; needs ROS
-    python benchmarks/false_alarms.py replay DIR --hours 10           # on the noise of those walks
+    python benchmarks/false_alarms.py DIR [name:=value ...] [--minutes 20] [--seed 0]
 
-The replay strings together random 10 s pieces of the recorded speed samples, which keeps their
-correlation and their outliers. It also scales the noise up, to show how much room is left.
+Each command holds for 0.5 to 6 s. It mixes forward, sideways and turning, up to a third beyond a
+brisk pace; one in ten is a stop. The result is printed, and kept in DIR beside the stack's log.
 """
 
 import argparse
 import json
 import math
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import psutil
 
-from ite_adaptation_node.behaviours.monitor import SAMPLE_S, TRIAL_STRIDES
-from ite_adaptation_node.sensing.senses import Senses
-from ite_adaptation_node.sensing.track import Track
-from ite_adaptation_node.settings import Settings
-from ite_core.adapt.detection import WINDOW_S, Change, SpeedWatch
-
-PIECE_S = 10.0
-WALK_S = 300.0  # The detector starts afresh this often, since its first seconds are the riskiest.
+from ite_bringup.arguments import parse_assignments
+from ite_bringup.environment import require_ros
+from ite_core.control.twist import Twist, brisk_twist
+from ite_core.robot.description import load_robot
 
 
-def walk(folder: Path, minutes: float, seed: int) -> None:
-    from ite_bringup.environment import require_ros
+def random_commands(brisk: np.ndarray, seconds: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """When each command ends, and the commands."""
+    rng, count = np.random.default_rng(seed), math.ceil(2 * seconds) + 20
+    paces = rng.uniform((-0.8, -0.7, -1.3), (1.3, 0.7, 1.3), (count, 3))
+    paces *= rng.random((count, 3)) < (0.85, 0.3, 0.7)
+    paces *= rng.random((count, 1)) > 0.1
+    return np.cumsum(rng.uniform(0.5, 6, count)), paces * brisk
 
+
+def drive(folder: Path, minutes: float, seed: int, given: dict[str, str]) -> dict:
     require_ros()
-    from nav_msgs.msg import Odometry
-
-    from ite_adaptation_node.ros.connection import Connection
-    from ite_adaptation_node.ros.messages import pose_of
-    from ite_bringup.demo.observer import PATIENCE_S, Observer
+    from ite_bringup.demo.follower import Follower
+    from ite_bringup.demo.observer import Observer, joined
     from ite_bringup.stack import Stack
 
-    folder.mkdir(parents=True, exist_ok=True)
-    arguments = {"seed": seed, "paused": True, "real_time_factor": 0, "walk_on_start": True}
-    arguments["state_dir"] = folder / f"state-{seed}"
-    senses, odometry = Senses(Settings()), Track(kept_s=math.inf)
-
-    def hear(message: Odometry) -> None:
-        # Through the node's own senses, which follow the ground as the odometry's vertical drifts.
-        if pose := pose_of(message, 0.0):
-            senses.hear_pose(pose.time_s, pose)
-            odometry.add(senses.track.latest)
-
-    with Stack("sim", arguments, private=True, log=folder / f"stack-{seed}.log") as stack:
-        with stack.domain.entered():
-            ros = Connection(timeout_s=PATIENCE_S)
-        with ros:
-            ros.node.create_subscription(Odometry, "odom", hear, 1000)
-            seen = Observer(stack, ros, holds_clock=True)
-            seen.wait(lambda: seen.held_s is not None)
-            end_s = seen.run_until(60 * minutes + 3)
-    windows = [
-        (odometry.at(time_s - WINDOW_S), odometry.at(time_s))
-        for time_s in np.arange(3, end_s - 1, SAMPLE_S)
-    ]
-    result = {
+    robot = load_robot(given.get("description"))
+    ends_s, commands = random_commands(brisk_twist(robot), 60 * minutes, seed)
+    arguments = {"seed": seed, "paused": True, "real_time_factor": 0, "stamped_cmd_vel": True}
+    arguments |= {"state_dir": folder / f"state-{seed}"} | given
+    stack = Stack("sim", arguments, private=True, log=folder / f"stack-{seed}.log")
+    with joined(stack) as ros:
+        seen, follower = Observer(stack, ros, robot, holds_clock=True), Follower(ros.node)
+        follower.steer = lambda *_: Twist(*commands[np.searchsorted(ends_s, follower.now_s)])
+        seen.wait_for_start()
+        node, resident_mb = psutil.Process(stack.pids()["adaptation"]), []
+        for quarter in (1, 2, 3, 4):
+            seen.run_until(15 * minutes * quarter)
+            resident_mb.append(round(node.memory_info().rss / 1e6))
+    statuses = [status for status in seen.statuses if status.header.stamp.sec >= 3]
+    way_m = np.diff(seen.truth.poses(0, math.inf)[::33, 1:3], axis=0)
+    return {
         "minutes": minutes,
         "alarms": seen.status.adaptations,
-        "states": sorted({s.state for s in seen.statuses if s.header.stamp.sec >= 2}),
-        "drift_of_the_vertical_deg": math.degrees(math.acos(odometry.latest.up[2])),
-        "samples": [a.sustained_speed_to(b, TRIAL_STRIDES) for a, b in windows if a and b],
+        "statuses": Counter(status.state for status in statuses),
+        "watching_share": float(np.mean([status.watching for status in statuses])),
+        "metres": float(np.linalg.norm(way_m, axis=1).sum()),
+        "node_mb_after_each_quarter": resident_mb,
     }
-    (folder / f"walk-{seed}.json").write_text(json.dumps(result))
-    print({**result, "samples": len(result["samples"])})
-
-
-def count_alarms(samples: np.ndarray, hours: float, rng: np.random.Generator) -> int:
-    length, alarms = round(PIECE_S / SAMPLE_S), 0
-    for _ in range(round(hours * 3600 / WALK_S)):
-        starts = rng.integers(len(samples) - length, size=round(WALK_S / PIECE_S))
-        watch = SpeedWatch()
-        for speed_m_s in samples[(starts[:, None] + np.arange(length)).ravel()].tolist():
-            if change := watch.update(speed_m_s, SAMPLE_S):
-                alarms += change is Change.DROP
-                watch = SpeedWatch()
-    return alarms
-
-
-def replay(folder: Path, hours: float) -> None:
-    walks = [json.loads(path.read_text()) for path in sorted(folder.glob("walk-*.json"))]
-    if not walks:
-        raise SystemExit(f"no walks in {folder}: record one first")
-    samples = np.concatenate([each["samples"] for each in walks])
-    minutes, alarms = (sum(each[key] for each in walks) for key in ("minutes", "alarms"))
-    print(f"full stack: {alarms} alarms in {minutes:g} minutes ({len(walks)} walks)")
-    print(f"samples: {samples.mean():.3f} m/s, standard deviation {samples.std():.4f}")
-    for scale in (1, 4, 16, 24, 32):
-        louder = samples.mean() + scale * (samples - samples.mean())
-        alarms = count_alarms(louder, hours, np.random.default_rng(0))
-        print(f"noise x{scale:<2}: {alarms} false alarms in {hours:g} hours")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("step", choices=("walk", "replay"))
     parser.add_argument("folder", type=Path)
+    parser.add_argument("assignments", nargs="*", metavar="name:=value")
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--hours", type=float, default=10)
-    args = parser.parse_args()
-    if args.step == "walk":
-        walk(args.folder, args.minutes, args.seed)
-    else:
-        replay(args.folder, args.hours)
+    args = parser.parse_intermixed_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    if (args.folder / f"state-{args.seed}").exists():
+        raise SystemExit(f"{args.folder} already holds a run with this seed; choose another")
+    text = json.dumps(
+        drive(args.folder, args.minutes, args.seed, parse_assignments(args.assignments))
+    )
+    (args.folder / f"drive-{args.seed}.json").write_text(text)
+    print(text)

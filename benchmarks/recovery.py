@@ -1,4 +1,4 @@
-"""Unprompted recovery on the full stack: `ite stack demo --no-trigger` over damages and seeds.
+"""The eight on the full stack: `ite stack demo --no-trigger` over damages and seeds.
 
     python benchmarks/recovery.py DIR [name:=value ...] [--damages C2 C3] [--seeds 0 1]
 
@@ -18,10 +18,11 @@ import psutil
 
 COLUMNS = {
     "detection_seconds": "Noticed after (s)",
-    "recovery_seconds": "On a new gait after (s)",
+    "recovery_seconds": "Settled after (s)",
     "trial_count": "Trials",
-    "damaged_speed": "Damaged (m/s)",
-    "adapted_speed": "Adapted (m/s)",
+    "adapted_speed": "On the straights (m/s)",
+    "seconds": "Finished after (s)",
+    "hottest_rms": "Hottest servo",
 }
 
 
@@ -55,7 +56,7 @@ def table_row(name: str, results: list[dict]) -> str:
         # A run that never noticed or never recovered counts as the worst, not as missing.
         worst = 0.0 if key.endswith("speed") else math.inf
         values = [worst if result[key] is None else result[key] for result in results]
-        digits = {"speed": 2, "seconds": 1, "count": 0}[key.rpartition("_")[2]]
+        digits = {"speed": 2, "seconds": 1, "count": 0, "rms": 2}[key.rpartition("_")[2]]
         middle = f"{np.median(values):.{digits}f}" if digits else f"{np.median(values):g}"
         cells.append(f"{middle} ({min(values):.{digits}f} to {max(values):.{digits}f})")
     return f"| {' | '.join(cells)} |"
@@ -68,7 +69,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("assignments", nargs="*", metavar="name:=value")
     parser.add_argument("--damages", nargs="+", default=["C2", "C3", "C4", "C5"])
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(2))
     args = parser.parse_intermixed_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     results: dict[str, list[dict]] = {damage: [] for damage in args.damages}
@@ -78,19 +79,20 @@ def main() -> None:
             if not path.exists():
                 path.write_text(json.dumps(run_demo(args.folder, damage, seed, args.assignments)))
             result = json.loads(path.read_text())
+            result["seconds"] = result["seconds"] if result["recovered"] else None
             results[damage].append(result | {"trial_count": len(result["trials"])})
     every = [result for some in results.values() for result in some]
-    print(f"| Damage | Recovered | {' | '.join(COLUMNS.values())} |\n" + "|---" * 7 + "|")
+    print(
+        f"| Damage | Recovered | {' | '.join(COLUMNS.values())} |\n"
+        + "|---" * (2 + len(COLUMNS))
+        + "|"
+    )
     for name, some in (results | {"All": every}).items():
         print(table_row(name, some))
-    errors = [
-        abs(trial["measured"] - trial["true_speed"])
-        for result in every
-        for trial in result["trials"]
-        if not trial["tilted"] and trial["true_speed"] is not None
-    ]
     print(f"intact: {np.median([result['intact_speed'] for result in every]):.3f} m/s")
-    print(f"error of a trial: median {np.median(errors):.4f}, largest {max(errors):.4f} m/s")
+    print(f"falls: {sum(result['fell'] for result in every)}")
+    misses_m = [result["farthest_from_a_goal_m"] or 0.0 for result in every]
+    print(f"farthest true distance from a goal counted as reached: {max(misses_m):.2f} m")
     for key in ("wall_seconds", "peak_mb"):
         values = [result[key] for result in every]
         print(f"{key}: median {np.median(values):.0f}, largest {max(values):.0f}")

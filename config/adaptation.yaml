@@ -10,6 +10,13 @@
     # Walk, or finish an adaptation, without being asked
     walk_on_start: false
 
+    # Take TwistStamped on cmd_vel, instead of Twist
+    stamped_cmd_vel: false
+    # Stand without a command this long
+    cmd_vel_timeout_s: 0.5
+    # The hottest servo's RMS current, as a share of its stall current
+    max_load: 0.33
+
     # The search method
     method: default
     # The most trials in one adaptation
@@ -22,7 +29,7 @@
     min_speed_m_s: 0.03
     # Stand before each trial until ~/confirm is called
     confirm_trials: false
-    # Trials pause this far from their start
+    # Trials stay this near to their start
     radius_m: 5.0
     # More tilt ends a trial at once
     max_tilt_deg: 35.0

@@ -177,6 +177,10 @@ def build() -> None:
     if on_wheels:
         env.update(AMENT_PREFIX_PATH=str(VENV), CMAKE_PREFIX_PATH=str(VENV))
     folders = ["src"] if sourced_ros("tf2_msgs") and not on_wheels else ["src", "scripts/tf2_msgs"]
+    # colcon links each data file, and fails on the link to one that has since been deleted.
+    for link in ROOT.glob("build/*/config/*"):
+        if not link.exists():
+            link.unlink()
     say("building the ROS packages into install/ with colcon")
     colcon = [VENV_PYTHON, "-m", "colcon", "--log-level", "error", "build"]
     colcon += ["--base-paths", *folders, "--symlink-install"]

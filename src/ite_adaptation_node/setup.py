@@ -3,7 +3,7 @@ from setuptools import find_packages, setup
 setup(
     name="ite_adaptation_node",
     version="0.1.0",
-    description="Watches a walking robot's speed, and finds a new gait when it is damaged",
+    description="Drives a legged robot on cmd_vel, and finds a new gait when it is damaged",
     license="Apache-2.0",
     packages=find_packages(),
     package_data={"ite_adaptation_node": ["py.typed"]},

@@ -4,6 +4,9 @@ Its odometry is a plain nav_msgs/Odometry topic, with no odom_status.
 """
 
 import json
+import math
+import os
+import pty
 import signal
 import subprocess
 import sys
@@ -13,8 +16,11 @@ import numpy as np
 import pytest
 
 from ros_helpers import Probe  # isort: skip  (skips this module without ROS)
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import Twist, TwistStamped
 from ite_msgs.action import Adapt
-from ite_msgs.msg import AdaptationStatus, Gait
+from ite_msgs.msg import AdaptationStatus, Capability, Gait, SelfModel, ServoHealth
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
@@ -24,6 +30,7 @@ from ite_adaptation_node.codes import Code, State
 from ite_bringup.stack import Stack
 from ite_core.errors import IteError
 from ite_ros_support.conversions import to_seconds
+from ite_ros_support.qos import LATCHED
 from scripted_robot import endless_repertoire, toy_repertoire
 
 ITE = str(Path(sys.executable).with_name("ite"))
@@ -116,6 +123,57 @@ def test_a_cancel_stops_the_legs_within_half_a_second(robot, probe):
     assert np.ptp(angles_rad[since_s >= 0.5], axis=0).max() < 0.03
     status = robot.status()
     assert (status.state, status.result_code) == ("idle", Adapt.Result.CANCELLED)
+
+
+def test_a_twist_drives_it(robot, probe):
+    odom = probe.record(Odometry, "odom")
+    statuses = probe.record(AdaptationStatus, "adaptation/status", LATCHED)
+    able = probe.record(Capability, "adaptation/capability", LATCHED)
+    body = probe.record(SelfModel, "adaptation/self_model", LATCHED)
+    command, cmd_vel = Twist(), probe.node.create_publisher(Twist, "cmd_vel", 1)
+    command.angular.z = -0.4
+    timer = probe.node.create_timer(0.05, lambda: cmd_vel.publish(command))
+    probe.wait_for(lambda: odom and -0.5 < odom[-1].twist.twist.angular.z < -0.3, "the turn")
+    assert able[-1].turn_right_rad_s > 0.4 and math.isnan(body[-1].explained)
+    probe.node.destroy_timer(timer)
+    probe.wait_for(lambda: statuses[-1].state == "idle", "the timeout")
+    probe.node.destroy_publisher(cmd_vel)
+
+
+def test_a_publisher_of_the_other_type_is_named(stack, probe):
+    reports = probe.record(DiagnosticArray, "/diagnostics")
+
+    def warnings():
+        entries = reports[-1].status if reports else []
+        return [each.message for each in entries if each.level == DiagnosticStatus.WARN]
+
+    with Probe(stack.domain.id, namespace="red") as other:
+        other.node.create_publisher(TwistStamped, "cmd_vel", 1)
+        probe.wait_for(lambda: "stamped_cmd_vel:=true" in "".join(warnings()), "the warning")
+
+
+def test_teleop_drives_breaks_and_repairs(stack, robot, probe):
+    odom, health = probe.record(Odometry, "odom"), probe.record(ServoHealth, "servo_health")
+    keyboard, terminal = pty.openpty()
+    command = [ITE, "stack", "teleop", "--namespace", "red", "--timeout", "90"]
+    teleop = subprocess.Popen(
+        command, env=stack.domain.environment(), stdin=terminal, stderr=subprocess.DEVNULL
+    )
+    held = probe.node.create_timer(0.1, lambda: os.write(keyboard, b"\x1b[B"))
+    try:
+        probe.wait_for(lambda: odom and odom[-1].twist.twist.linear.x < -0.08, "reversing")
+        probe.node.destroy_timer(held)
+        for silent in ({1}, set()):
+            os.write(keyboard, b"1")
+            probe.wait_for(
+                lambda legs=silent: {s.leg for s in health[-1].servos if s.state != s.OK} == legs
+            )
+        os.write(keyboard, b"x")
+        assert teleop.wait(90) == 0
+    finally:
+        teleop.kill()
+        os.close(keyboard)
+        os.close(terminal)
 
 
 def test_the_verbs(stack, robot, probe):

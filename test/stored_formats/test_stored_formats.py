@@ -64,7 +64,7 @@ def test_trial_log(ite_json, tmp_path):
 
 def test_memory(tmp_path):
     shutil.copy(V1 / "memory.json", tmp_path)
-    store = Store(tmp_path, "pexod")
+    store = Store(tmp_path, load_robot())
     store.close()
     assert store.memory.adapted
     assert store.memory.gait.speed_m_s == pytest.approx(0.301, abs=1e-3)

@@ -50,12 +50,3 @@ class Progress:
     repertoire: str = ""
     code: Code | None = None
     message: str = ""
-
-
-@dataclass(frozen=True)
-class StandReason:
-    """Why the robot must stand, and how long to wait before giving up with `code`."""
-
-    code: Code
-    reason: str
-    patience_s: float = 0.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ite_core.files.config import setting
 
-LIVE = ("auto_adapt", "confirm_trials", "max_trials", "radius_m")
+LIVE = ("auto_adapt", "confirm_trials", "max_trials", "radius_m", "max_load")
 
 
 # Not frozen: the parts of the state machine share one instance, and see a LIVE change at once.
@@ -17,6 +17,12 @@ class Settings:
     state_dir: str = setting("", "Where run logs and the gait are kept; empty for $ROS_HOME/ite")
     walk_on_start: bool = setting(False, "Walk, or finish an adaptation, without being asked")
 
+    stamped_cmd_vel: bool = setting(False, "Take TwistStamped on cmd_vel, instead of Twist")
+    cmd_vel_timeout_s: float = setting(0.5, "Stand without a command this long", low=0.05, high=5)
+    max_load: float = setting(
+        0.33, "The hottest servo's RMS current, as a share of its stall current", low=0.05, high=1
+    )
+
     method: str = setting("default", "The search method", choices=("default", "paper"))
     seed: int = setting(0, "Breaks ties in the search", low=0, high=2**32 - 1)
     max_trials: int = setting(20, "The most trials in one adaptation", low=1, high=1000)
@@ -24,7 +30,7 @@ class Settings:
     settle_s: float = setting(0.5, "Wait after a change of gait, before measuring", low=0, high=5)
     min_speed_m_s: float = setting(0.03, "A slower gait does not count as walking", low=0, high=1)
     confirm_trials: bool = setting(False, "Stand before each trial until ~/confirm is called")
-    radius_m: float = setting(5.0, "Trials pause this far from their start", low=0.2, high=10_000)
+    radius_m: float = setting(5.0, "Trials stay this near to their start", low=0.2, high=10_000)
     max_tilt_deg: float = setting(35.0, "More tilt ends a trial at once", low=5, high=90)
     lift_height_m: float = setting(0.15, "A steep rise of this much is a lift", low=0.05, high=10)
 

@@ -95,7 +95,7 @@ class Plan:
                 raise unknown_choice("camera", arguments.camera, cameras)
             files.append(cameras[arguments.camera.lower()])
         files += [Path(_absolute(arguments.params_file))] if arguments.params_file else []
-        parameters = _shipped_parameters(kind)
+        parameters = _shipped_parameters()
         for path in files:
             parameters.read(path, self.namespace)
         return parameters
@@ -181,12 +181,12 @@ class Plan:
 
 def known_parameters(kind: str) -> list[str]:
     """The names that `name:=value` may set without naming the node."""
-    return _shipped_parameters(kind).names([node for node in _NODES if _is_wanted(node, kind)])
+    return _shipped_parameters().names([node for node in _NODES if _is_wanted(node, kind)])
 
 
-def _shipped_parameters(kind: str) -> Parameters:
+def _shipped_parameters() -> Parameters:
     parameters = Parameters()
-    for name in [file for _, file in _NODES.values()] + (["sim.yaml"] if kind == "sim" else []):
+    for _, name in _NODES.values():
         parameters.read(config_folder() / name)
     for values in parameters.of.values():
         values.setdefault("description", "")

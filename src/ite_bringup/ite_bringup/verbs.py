@@ -24,11 +24,14 @@ def register(subparsers: Subparsers) -> None:
         subparsers,
         "demo",
         _demo,
-        summary="start a simulated robot, damage it, and watch it recover",
+        summary="drive a simulated robot round a course, break it on the way, and watch it recover",
         example="ite stack demo --no-trigger --damage C5 method:=paper",
     )
     demo.add_argument(
         "--damage", action="append", metavar="D", help="may be repeated (default: C4)"
+    )
+    demo.add_argument(
+        "--course", choices=("eight", "line"), default="eight", help="the line is the shorter show"
     )
     demo.add_argument("--seed", type=int_in(0, 2**31 - 1), default=0, metavar="N")
     demo.add_argument(
@@ -47,8 +50,11 @@ def register(subparsers: Subparsers) -> None:
     damage = _add_verb(subparsers, "damage", _damage, "damage or repair the simulated robot", " C4")
     damage.add_argument("damages", nargs="+", metavar="D", help="C4, leg1:removed, ...; or none")
     damage.add_argument("--add", action="store_true", help="keep the present damage too")
+    _add_verb(
+        subparsers, "teleop", _teleop, "drive from the keyboard; in simulation, break legs too"
+    )
     _add_verb(subparsers, "status", _status, "tell what the robot is doing, and why")
-    _add_verb(subparsers, "walk", _request("walk"), "walk on the present gait")
+    _add_verb(subparsers, "walk", _request("walk"), "walk straight on, holding the heading")
     _add_verb(subparsers, "confirm", _request("confirm"), "let a paused adaptation go on")
     _add_verb(subparsers, "stop", _request("stop"), "stand still, and cancel any adaptation")
 
@@ -92,7 +98,8 @@ def _narrator(args: argparse.Namespace) -> Callable[[str], None]:
 def _demo(args: argparse.Namespace) -> int:
     from ite_bringup.demo.plan import Plan
 
-    plan = Plan.of(args.damage or ["C4"], args.seed, not args.no_trigger, args.assignments)
+    damages = args.damage or ["C4"]
+    plan = Plan.of(damages, args.seed, not args.no_trigger, args.course, args.assignments)
     _enter_ros()
     from ite_bringup.demo.run import run_demo
 
@@ -148,6 +155,16 @@ def _damage(args: argparse.Namespace) -> None:
         answer = ros.call(SetDamage, "sim_bridge/set_damage", damages=damages, add=args.add)
     in_force = list(answer.damages)
     emit(args, {"damages": in_force}, f"damage: {', '.join(in_force) or 'none'}")
+
+
+def _teleop(args: argparse.Namespace) -> None:
+    _enter_ros()
+    from ite_adaptation_node.ros.connection import Connection
+    from ite_bringup.teleop import teleop
+
+    with Connection(args.namespace, args.timeout) as ros:
+        teleop(ros)
+    emit(args, {}, "stopped")
 
 
 def _status(args: argparse.Namespace) -> None:

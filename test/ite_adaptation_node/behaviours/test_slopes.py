@@ -45,7 +45,7 @@ def test_an_accelerometer_gives_a_vertical_to_odometry_that_has_none(make_robot,
         for _ in range(200):
             surge_m_s2 = 3 * math.sin(2 * math.pi * robot.now_s)
             force = upward @ robot.attitude.matrix + np.array([surge_m_s2, 0, 0])
-            robot.brain.senses.inclinometer.hear_accelerometer(robot.now_s, force)
+            robot.context.senses.inclinometer.hear_accelerometer(robot.now_s, force)
             robot.tick()
         assert slope_played(robot) == degrees
 

@@ -38,13 +38,14 @@ def test_killed_in_every_trial_it_does_just_what_it_would_have_done(make_robot, 
     (tmp_path / "twin").mkdir()
     twin = start_lame(ScriptedRobot(tmp_path / "twin", method=method))
     twin.run_to_the_end()
-    twin.store.close()
+    twin.close()
     robot = start_lame(make_robot(method=method))
     while not robot.endings:
         count = len(robot.trials)
-        robot.run_until(lambda count=count: len(robot.trials) > count)
+        robot.run_until(lambda count=count: len(robot.trials) > count or robot.endings)
         robot.run(1)
         robot.reboot(walk_on_start=True)
+        robot.run(0.3)
     assert len(twin.trials) > 1 and tried(robot) == tried(twin)
     assert np.array_equal(robot.gait, twin.gait)
     assert len(read_log(robot.endings[0].log_path).trials) == len(twin.trials)
@@ -124,11 +125,12 @@ def test_walk_on_start_continues_an_adaptation_begun_with_silent_servos(make_rob
 @pytest.mark.parametrize(
     ("edit", "complaint"),
     [
-        ({"version": 2, "gait": "another layout"}, "version 2"),
+        ({"version": 3, "gait": "another layout"}, "version 3"),
         ({"robot": "spider"}, "belongs to the robot 'spider'"),
         ({"gait": {"params": [0.5] * 35, "speed_m_s": 0.2}}, "damaged"),
         ({"gait": {"params": [0.5] * 36, "speed_m_s": float("nan")}}, "damaged"),
         ({"unfinished_log": "../other.jsonl"}, "damaged"),
+        ({"pilot": {"version": 1, "params": [0.5] * 36}}, "damaged"),
         ({"format": "something else"}, "damaged"),
     ],
 )
@@ -143,7 +145,7 @@ def test_a_memory_that_cannot_be_trusted_is_refused_by_name(make_walker, edit, c
 def test_two_nodes_cannot_share_a_memory(make_robot):
     robot = make_robot()
     with pytest.raises(IteError, match="another adaptation node"):
-        Store(robot.folder, robot.files.robot.name)
+        Store(robot.folder, robot.files.robot)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,16 @@
-"""One measurement of one gait, wherever the robot happens to be."""
+"""One straight measurement of one gait, wherever the robot happens to be."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.codes import Code
+from ite_adaptation_node.safety.reasons_to_stand import StandReason
 from ite_adaptation_node.sensing.senses import Mark, Senses
 from ite_adaptation_node.sensing.track import Pose
 from ite_adaptation_node.settings import Settings
+from ite_core.adapt.trials import Candidate
 from ite_core.control.oscillator import PERIOD_S
 
 START_PATIENCE_S = 6.0  # Beyond settle_s, for the driver to start the gait and a pose to come.
@@ -27,10 +29,17 @@ class Reading:
     cut_short: bool = False
 
 
-class TrialRun:
+@dataclass(frozen=True)
+class FinishedTrial:
+    number: int
+    candidate: Candidate
+    reading: Reading
+
+
+class StraightTrial:
     """Waits out the blend, then measures whole gait periods along the heading at that moment.
 
-    `hopeless(speed_m_s, seconds)` is asked after each period whether to end early.
+    `ends_early(speed_m_s, seconds, doubtful)` is asked after each period.
     """
 
     def __init__(
@@ -39,13 +48,13 @@ class TrialRun:
         now_s: float,
         settings: Settings,
         senses: Senses,
-        hopeless: Callable[[float, float], bool] = lambda speed_m_s, seconds: False,
+        ends_early: Callable[[float, float, bool], bool] = lambda *_: False,
     ) -> None:
         self.params = params
         self._commanded_s = now_s
         self._settings = settings
         self._senses = senses
-        self._hopeless = hopeless
+        self._ends_early = ends_early
         self._start: tuple[Pose, Mark] | None = None
         self._periods = 0
         self._reading: Reading | None = None
@@ -91,7 +100,7 @@ class TrialRun:
         speed_m_s = start.speed_to(end)
         doubtful = start_mark.degraded_until(mark) > 0
         early = self._periods < self._settings.trial_seconds
-        if early and (doubtful or not self._hopeless(speed_m_s, seconds)):
+        if early and not self._ends_early(speed_m_s, seconds, doubtful):
             return None
         noise_std = start_mark.speed_std_until(mark, seconds) or None
         return Reading(speed_m_s, start.time_s, seconds, noise_std, doubtful, cut_short=early)

@@ -23,27 +23,27 @@ class AdaptAction:
         self._node = node
         self._supervisor = supervisor
         self._stop = stop
-        self._goal: ServerGoalHandle | None = None
-        self._ended = Future()
+        # By the number of the adaptation that each follows.
+        self._goals: dict[int, tuple[ServerGoalHandle, Future]] = {}
         self._server = ActionServer(
             node, Adapt, "~/adapt", self._execute, cancel_callback=self._cancel
         )
 
     def report_trial(self, trial: Trial) -> None:
-        if self._goal:
-            self._goal.publish_feedback(Adapt.Feedback(trial=trial))
+        for goal, _ in self._goals.values():
+            goal.publish_feedback(Adapt.Feedback(trial=trial))
 
     def report_end(self, progress: Progress) -> None:
-        if self._goal:
-            self._goal = None
-            self._ended.set_result(result_message(progress, self._supervisor))
+        if waiting := self._goals.pop(progress.number, None):
+            waiting[1].set_result(result_message(progress, self._supervisor.context))
 
     async def _execute(self, goal: ServerGoalHandle) -> Adapt.Result:
         if refusal := self._start(goal):
-            result = result_message(refusal, self._supervisor)
+            result = result_message(refusal, self._supervisor.context)
         else:
-            self._goal, self._ended = goal, Future(executor=self._node.executor)
-            result = await self._ended
+            ended = Future(executor=self._node.executor)
+            self._goals[self._supervisor.progress.number] = goal, ended
+            result = await ended
         if result.code == Code.SUCCEEDED:
             goal.succeed()
         elif goal.is_cancel_requested:
@@ -67,6 +67,6 @@ class AdaptAction:
         return None
 
     def _cancel(self, goal: ServerGoalHandle) -> CancelResponse:
-        if goal is self._goal:
+        if any(goal is followed for followed, _ in self._goals.values()):
             self._stop("the goal was cancelled")
         return CancelResponse.ACCEPT

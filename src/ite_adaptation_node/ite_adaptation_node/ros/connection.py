@@ -5,13 +5,14 @@ import secrets
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 import rclpy
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from ite_core.errors import IteError
@@ -43,7 +44,13 @@ def _interrupts_deferred() -> Iterator[None]:
 class Connection:
     """A node in a ROS context of its own, so that it also works beside the caller's nodes."""
 
-    def __init__(self, namespace: str = "", timeout_s: float = 10.0) -> None:
+    def __init__(
+        self,
+        namespace: str = "",
+        timeout_s: float = 10.0,
+        name: str = "",
+        parameters: Mapping[str, Any] | None = None,
+    ) -> None:
         self.timeout_s = timeout_s
         self._clients: dict[str, Any] = {}
         self._context = rclpy.Context()
@@ -51,7 +58,10 @@ class Connection:
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         try:
             self.node = rclpy.create_node(
-                f"ite_client_{secrets.token_hex(4)}",
+                name or f"ite_client_{secrets.token_hex(4)}",
+                parameter_overrides=[
+                    Parameter(key, value=value) for key, value in (parameters or {}).items()
+                ],
                 namespace=namespace,
                 context=self._context,
                 start_parameter_services=False,

@@ -1,55 +1,18 @@
-"""Between ROS messages and the state machine's plain values."""
+"""The supervisor's plain values as ROS messages."""
 
 import math
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from ite_msgs.action import Adapt
-from ite_msgs.msg import AdaptationStatus, OdomStatus, ServoHealth, ServoState, Trial
-from nav_msgs.msg import Odometry
+from ite_msgs.msg import AdaptationStatus, Capability, SelfModel, Trial
 
-from ite_adaptation_node.behaviours.adapt import FinishedTrial
-from ite_adaptation_node.codes import Code, Progress
-from ite_adaptation_node.sensing.senses import DriverReport, OdometryReport
-from ite_adaptation_node.sensing.track import Pose
+from ite_adaptation_node.behaviours.context import Context
+from ite_adaptation_node.behaviours.open_loop_walk import OpenLoopWalk
+from ite_adaptation_node.behaviours.trial import FinishedTrial
+from ite_adaptation_node.codes import Code, Progress, State
 from ite_adaptation_node.supervisor import Supervisor
-from ite_ros_support.conversions import from_pose, to_seconds, to_stamp
-
-READY = (ServoHealth.STANDING, ServoHealth.BLENDING, ServoHealth.WALKING)
-WORKING = (ServoState.OK, ServoState.REJOINING)
-
-
-def pose_of(message: Odometry, now_s: float) -> Pose | None:
-    """A source that leaves its stamps at zero is timed on arrival."""
-    position_m, quaternion = from_pose(message.pose.pose)
-    time_s = to_seconds(message.header.stamp) or now_s
-    return Pose.of(time_s, position_m.tolist(), quaternion.tolist())
-
-
-def ground_variance_m2(message: Odometry) -> float:
-    return float(max(message.pose.covariance[0], message.pose.covariance[7]))
-
-
-def odometry_report_of(message: OdomStatus) -> OdometryReport:
-    return OdometryReport(
-        lost=message.state == OdomStatus.LOST,
-        reason=message.detail or message.reason,
-        lost_s=message.lost_seconds,
-        degraded_s=message.degraded_seconds,
-        variance_m2=message.distance_variance,
-    )
-
-
-def driver_report_of(message: ServoHealth, now_s: float) -> DriverReport:
-    answering = {servo.leg for servo in message.servos if servo.state != ServoState.SILENT}
-    return DriverReport(
-        time_s=now_s,
-        ready=message.state in READY,
-        emergency_stop=message.state == ServoHealth.EMERGENCY_STOP,
-        reason=message.reason,
-        playing=np.array(message.gait) if message.state == ServoHealth.WALKING else None,
-        faults=frozenset(servo.joint for servo in message.servos if servo.state not in WORKING),
-        silent_legs=frozenset(servo.leg for servo in message.servos) - frozenset(answering),
-    )
+from ite_ros_support.conversions import to_stamp
 
 
 def trial_message(trial: FinishedTrial) -> Trial:
@@ -59,27 +22,32 @@ def trial_message(trial: FinishedTrial) -> Trial:
         number=trial.number,
         params=candidate.params.tolist(),
         descriptor=candidate.descriptor.tolist(),
-        predicted=candidate.predicted,
-        measured=reading.speed_m_s,
-        doubtful=reading.doubtful,
-        tilted=reading.tilted,
-        cut_short=reading.cut_short,
+        predicted=float(candidate.predicted),
+        measured=float(reading.speed_m_s),
+        doubtful=bool(reading.doubtful),
+        tilted=bool(reading.tilted),
+        cut_short=bool(reading.cut_short),
     )
     message.header.stamp = to_stamp(reading.start_s + reading.seconds)
     return message
 
 
 def status_message(supervisor: Supervisor) -> AdaptationStatus:
-    walk, progress = supervisor.walk, supervisor.progress
-    gait = walk.own_gait if walk else supervisor.memory.gait
-    speed_m_s = walk.monitor.speed_m_s if walk else None
+    walk, progress, pilot = supervisor.behaviour, supervisor.progress, supervisor.context.pilot
+    if isinstance(walk, OpenLoopWalk):
+        gait, speed_m_s = walk.gait, walk.monitor.speed_m_s
+        watching = speed_m_s is not None and gait.speed_m_s is not None
+    else:
+        moves = supervisor.state in (State.WALKING, State.ADAPTING)
+        gait, speed_m_s = supervisor.context.gait, pilot.speed_m_s if moves else None
+        watching = pilot.watching and supervisor.state is State.WALKING
     return AdaptationStatus(
         state=supervisor.state.value,
         reason=supervisor.reason,
         gait=gait.params.tolist(),
         speed=_or_nan(speed_m_s),
         usual_speed=_or_nan(gait.speed_m_s),
-        watching=speed_m_s is not None and gait.speed_m_s is not None,
+        watching=watching,
         adaptations=progress.number,
         running=supervisor.adaptation is not None,
         started=to_stamp(progress.started_s),
@@ -92,8 +60,8 @@ def status_message(supervisor: Supervisor) -> AdaptationStatus:
     )
 
 
-def result_message(progress: Progress, supervisor: Supervisor) -> Adapt.Result:
-    gait = supervisor.memory.gait
+def result_message(progress: Progress, context: Context) -> Adapt.Result:
+    gait = context.memory.gait if progress.code is Code.SUCCEEDED else context.gait
     return Adapt.Result(
         code=int(progress.code or 0),
         message=progress.message,
@@ -102,6 +70,37 @@ def result_message(progress: Progress, supervisor: Supervisor) -> Adapt.Result:
         trials=progress.trials,
         log_path=progress.log_path,
     )
+
+
+def capability_message(context: Context) -> Capability:
+    if not context.senses.driver_plays_strides:
+        return Capability(min_turn_radius_m=math.inf, max_load=context.settings.max_load)
+    values = context.pilot.capability._asdict()
+    on_the_spot = bool(values.pop("turns_on_the_spot"))
+    rates = {name: float(value) for name, value in values.items()}
+    return Capability(**rates, turns_on_the_spot=on_the_spot)
+
+
+def self_model_message(context: Context) -> SelfModel:
+    model, names = context.pilot.self_model, np.array(context.files.robot.joint_names)
+    if model is None:
+        return SelfModel(explained=math.nan, limp_joints=sorted(context.senses.faults))
+    return SelfModel(
+        explained=float(model.explained) if model.episodes else math.nan,
+        findings=model.findings,
+        limp_joints=names[model.limp].tolist(),
+        jammed_joints=names[np.isfinite(model.jammed_rad)].tolist(),
+    )
+
+
+def diagnostic(
+    name: str, level: bytes, summary: str, values: dict[str, object]
+) -> DiagnosticStatus:
+    pairs = [
+        KeyValue(key=key, value=f"{value:.3f}" if isinstance(value, float) else str(value))
+        for key, value in values.items()
+    ]
+    return DiagnosticStatus(level=level, name=name, message=summary, values=pairs)
 
 
 def _or_nan(value: float | None) -> float:

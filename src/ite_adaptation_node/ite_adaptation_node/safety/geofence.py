@@ -1,8 +1,11 @@
 """The circle that trials stay in."""
 
+import math
+
 import numpy as np
 
-from ite_adaptation_node.codes import Code, StandReason
+from ite_adaptation_node.codes import Code
+from ite_adaptation_node.safety.reasons_to_stand import StandReason
 from ite_adaptation_node.sensing.senses import Senses
 from ite_adaptation_node.settings import Settings
 
@@ -19,6 +22,19 @@ class Geofence:
         self._offset_m = np.zeros(3)
         self._restarts = senses.odometry_restarts
         self._outside = False
+
+    @property
+    def centre_m(self) -> tuple[float, float]:
+        x_m, y_m, _ = np.zeros(3) if self._centre_m is None else self._centre_m
+        return float(x_m), float(y_m)
+
+    def room_ahead_m(self, heading_rad: float) -> float:
+        """The straight way from the robot to the edge."""
+        x_m, y_m, _ = self._offset_m
+        along_m = x_m * math.cos(heading_rad) + y_m * math.sin(heading_rad)
+        # |offset + room * heading| = radius
+        square_m2 = self._settings.radius_m**2 - x_m**2 - y_m**2 + along_m**2
+        return float(math.sqrt(max(square_m2, 0.0)) - along_m)
 
     def recentre_if_outside(self) -> None:
         if self._outside:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, StandReason
 from ite_adaptation_node.sensing.track import Pose, Track
 from ite_adaptation_node.settings import Settings
 
@@ -12,7 +11,6 @@ LEVEL_MEMORY_S = 10.0
 GROUND_MEMORY_S = 120.0  # Long enough that the stance of one gait hardly moves it.
 STEEPEST_START_DEG = 30.0
 ON_ITS_BACK_DEG = 100.0
-RIGHTING_S = 5.0  # A tilted robot that stands still drops back on its feet well within this.
 LIFT_WINDOWS_S = (0.5, 1.0, 2.0)
 AT_REST_S = 1.0
 AT_REST_M = 0.02
@@ -23,7 +21,7 @@ class Posture:
         self._settings = settings
         self._track = track
         self._tilt_deg = 0.0
-        self._tipped = False
+        self.tipped = False
         self._lift: tuple[np.ndarray, float] | None = None  # From where, and how high at most.
         self.reset_frame()
 
@@ -39,24 +37,21 @@ class Posture:
         seconds = 0.0 if self._last_s is None else min(max(pose.time_s - self._last_s, 0.0), 0.5)
         self._last_s = pose.time_s
         self._tilt_deg = math.degrees(math.acos(min(max(pose.up @ self._level, -1.0), 1.0)))
-        self._tipped = self._tilt_deg > self._settings.max_tilt_deg or (
-            self._tipped and not self._has_settled(pose)
+        self.tipped = self._tilt_deg > self._settings.max_tilt_deg or (
+            self.tipped and not self._has_settled(pose)
         )
         self._follow_height(pose)
-        if not self._tipped and self._lift is None:
+        if not self.tipped and self._lift is None:
             self._level = _turned(self._level, pose.up, seconds / LEVEL_MEMORY_S)
             self.ground_normal = _turned(self.ground_normal, pose.up, seconds / GROUND_MEMORY_S)
 
-    def reason_to_stand(self) -> StandReason | None:
-        if self._lift is not None:
-            reason = "the robot was picked up; put it down, or call confirm if it is down"
-            return StandReason(Code.PICKED_UP, reason, self._settings.operator_timeout_s)
-        if self._tilt_deg > ON_ITS_BACK_DEG:
-            return StandReason(Code.FELL_OVER, "the robot is on its back; put it on its feet")
-        if self._tipped:
-            reason = f"the robot tilted by more than {self._settings.max_tilt_deg:g} degrees"
-            return StandReason(Code.FELL_OVER, f"{reason}; it must stand on its feet", RIGHTING_S)
-        return None
+    @property
+    def lifted(self) -> bool:
+        return self._lift is not None
+
+    @property
+    def on_its_back(self) -> bool:
+        return self._tilt_deg > ON_ITS_BACK_DEG
 
     def assume_on_the_ground(self) -> None:
         """Take a person's word for it: a blinded odometry may not have seen it put down."""

@@ -1,15 +1,17 @@
-"""What the odometry and the driver last said, and whether it is safe to move on that."""
+"""What the odometry and the driver last said. The pilot is told what can be trusted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, StandReason
 from ite_adaptation_node.sensing.posture import Posture
 from ite_adaptation_node.sensing.slope import Inclinometer
 from ite_adaptation_node.sensing.track import Pose, Track
 from ite_adaptation_node.settings import Settings
+from ite_core.robot.description import Robot
+from ite_core.tasks.legged.pilot import Pilot
 
 TOLERATED_LOSS_S = 0.15  # A frame or two, which the odometry bridges and adds to its variance.
 DEGRADED_STD_M_S = 0.05  # The least doubt about a speed measured wholly on degraded odometry.
@@ -35,6 +37,13 @@ class DriverReport:
     playing: np.ndarray | None = None  # The gait, once the blend to it is over.
     faults: frozenset[str] = frozenset()  # Joints whose servos do not work.
     silent_legs: frozenset[int] = frozenset()
+    heat: Sequence[float] = ()  # Each servo's temperature as a share of its limit.
+
+
+@dataclass(frozen=True)
+class StrainReport:
+    stalled: frozenset[int] = frozenset()  # Joints that push hard and do not move.
+    weak_battery: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,30 +69,42 @@ class Mark:
 
 
 class Senses:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, robot: Robot, pilot: Pilot) -> None:
         self.track = Track(longest_gap_s=settings.odometry_timeout_s)
         self.posture = Posture(settings, self.track)
         self.inclinometer = Inclinometer(self.track)
         self.driver: DriverReport | None = None
+        self.strain = StrainReport()
+        # One that takes only `gait` cannot be steered. It shows itself by sending no joint goals.
+        self.driver_plays_strides = False
         self.faults: frozenset[str] = frozenset()
         self.silent_legs: list[int] = []
         self.faults_known = False
         self.odometry_restarts = 0
         self._settings = settings
+        self._joint_names = robot.joint_names
+        self._pilot = pilot
         self._report = self._last_heard = OdometryReport()
         self._report_s = -math.inf
         self._pose_s = -math.inf
+        self._pose_mark = self.mark()
         self._pose_problem = ""
 
-    def hear_pose(self, now_s: float, pose: Pose | None, variance_m2: float = 0.0) -> None:
-        """Take a pose; None stands for a message whose numbers were not one."""
+    def hear_pose(
+        self,
+        now_s: float,
+        time_s: float,
+        position_m: Sequence[float],
+        quaternion_xyzw: Sequence[float],
+        variance_m2: float = 0.0,
+    ) -> None:
         if not self._source_reports(now_s):
             self._report = OdometryReport(variance_m2=variance_m2)
         if self._report.lost:
             return  # The pose is only being held.
-        if pose is None:
+        if (pose := Pose.of(time_s, position_m, quaternion_xyzw)) is None:
             self._pose_problem = "its poses are not valid numbers"
-        elif abs(now_s - pose.time_s) > self._settings.odometry_timeout_s:
+        elif abs(now_s - time_s) > self._settings.odometry_timeout_s:
             self._pose_problem = (
                 "its stamps are off this node's clock; synchronise the clocks and use_sim_time"
             )
@@ -91,6 +112,11 @@ class Senses:
             self._pose_problem, self._pose_s = "", now_s
             self.track.add(replace(pose, ground_normal=self.posture.ground_normal))
             self.posture.update(pose)
+            before, self._pose_mark = self._pose_mark, self.mark()
+            if before.lost_until(self._pose_mark) or self.posture.lifted:
+                self._pilot.lose_pose()
+            unit = np.divide(quaternion_xyzw, math.hypot(*quaternion_xyzw))
+            self._pilot.see_pose(time_s, pose.position_m, unit)
 
     def hear_odometry_report(self, now_s: float, report: OdometryReport) -> None:
         last, self._last_heard = self._last_heard, report
@@ -103,9 +129,26 @@ class Senses:
     def hear_driver(self, report: DriverReport) -> None:
         self.driver = report
         # A driver that is not running hears no servo, which says nothing about the legs.
-        if report.ready and self._settings.use_servo_faults:
+        if not report.ready:
+            return
+        if self._settings.use_servo_faults:
             self.faults, self.silent_legs = report.faults, sorted(report.silent_legs)
             self.faults_known = True
+        names = self._joint_names
+        self._pilot.see_servos(
+            report.time_s,
+            limp=np.array([name in report.faults for name in names]),
+            stalled=np.array([joint in self.strain.stalled for joint in range(len(names))]),
+            heat=np.array(report.heat if len(report.heat) == len(names) else [np.nan] * len(names)),
+            weak_battery=self.strain.weak_battery,
+        )
+
+    def hear_goals(self, time_s: float, goals_rad: np.ndarray) -> None:
+        self.driver_plays_strides = True
+        self._pilot.see_goals(time_s, goals_rad)
+
+    def hear_joints(self, time_s: float, angles_rad: np.ndarray, loads: np.ndarray) -> None:
+        self._pilot.see_joints(time_s, angles_rad, loads)
 
     def mark(self) -> Mark:
         return Mark(self.track.breaks, self._report)
@@ -119,45 +162,30 @@ class Senses:
             return False
         return driver.playing.shape == params.shape and np.allclose(driver.playing, params)
 
-    def reason_to_stand(self, now_s: float) -> StandReason | None:
-        """The most pressing reason not to move, if there is one."""
-        if self.driver and self.driver.emergency_stop:
-            return StandReason(Code.EMERGENCY_STOP, "emergency stop; release the driver")
-        # Posture comes first: a fall or a lift often blinds the odometry, and is then the cause.
-        return (
-            self.posture.reason_to_stand()
-            or self._driver_trouble(now_s)
-            or self._odometry_trouble(now_s)
-        )
-
-    def _source_reports(self, now_s: float) -> bool:
-        return now_s - self._report_s <= 2 * self._settings.odometry_timeout_s
-
-    def _driver_trouble(self, now_s: float) -> StandReason | None:
-        timeout_s = self._settings.driver_timeout_s
+    def driver_trouble(self, now_s: float) -> str | None:
+        timeout_s, driver = self._settings.driver_timeout_s, self.driver
         if not timeout_s:
             return None
-        if self.driver is None:
-            reason = "waiting for the driver: nothing has arrived on servo_health yet"
-        elif now_s - self.driver.time_s > timeout_s:
-            reason = "the driver is silent: nothing arrives on servo_health"
-        elif not self.driver.ready and self.driver.reason:
-            reason = f"the driver is not ready: {self.driver.reason}"
-        elif not self.driver.ready:
-            reason = "waiting for the driver: it is inactive, or about to stand up"
-        else:
+        if driver is None:
+            return "waiting for the driver: nothing has arrived on servo_health yet"
+        if now_s - driver.time_s > timeout_s:
+            return "the driver is silent: nothing arrives on servo_health"
+        if driver.ready:
             return None
-        return StandReason(Code.DRIVER_LOST, reason, self._settings.pause_timeout_s)
+        if driver.reason:
+            return f"the driver is not ready: {driver.reason}"
+        return "waiting for the driver: it is inactive, or about to stand up"
 
-    def _odometry_trouble(self, now_s: float) -> StandReason | None:
+    def odometry_trouble(self, now_s: float) -> str | None:
         if now_s - self._pose_s <= self._settings.odometry_timeout_s:
             return None
         if self._report.lost and self._source_reports(now_s):
-            reason = f"the odometry is lost: {self._report.reason}"
-        elif self._pose_problem:
-            reason = f"the odometry is unusable: {self._pose_problem}"
-        elif self._pose_s == -math.inf:
-            reason = "waiting for the odometry: nothing has arrived on odom yet"
-        else:
-            reason = "the odometry is silent: nothing arrives on odom"
-        return StandReason(Code.ODOMETRY_LOST, reason, self._settings.pause_timeout_s)
+            return f"the odometry is lost: {self._report.reason}"
+        if self._pose_problem:
+            return f"the odometry is unusable: {self._pose_problem}"
+        if self._pose_s == -math.inf:
+            return "waiting for the odometry: nothing has arrived on odom yet"
+        return "the odometry is silent: nothing arrives on odom"
+
+    def _source_reports(self, now_s: float) -> bool:
+        return now_s - self._report_s <= 2 * self._settings.odometry_timeout_s

@@ -1,4 +1,4 @@
-"""Measures the slope ahead, and follows a policy's gait for it."""
+"""Measures the slope ahead."""
 
 import math
 from collections import deque
@@ -6,15 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ite_adaptation_node.codes import Code, StandReason
 from ite_adaptation_node.sensing.track import Track
-from ite_core.control.oscillator import PERIOD_S, STAND
-from ite_core.errors import IteError
-from ite_core.tasks.slopes.policy import Policy
+from ite_core.control.oscillator import PERIOD_S
 
 WINDOW_S = 2 * PERIOD_S  # Whole periods, over which the gait's own accelerations cancel.
 SHORTEST_PATH_M = 0.1
-HYSTERESIS_DEG = 2.0
 
 
 class Inclinometer:
@@ -47,35 +43,3 @@ class Inclinometer:
         if not lengths:
             return None
         return math.degrees(math.asin(np.clip(ahead @ vertical / lengths, -1.0, 1.0)))
-
-
-class SlopeFollower:
-    """Stands until it knows the slope, then plays the policy's gait for it."""
-
-    def __init__(self, policy: Policy, inclinometer: Inclinometer) -> None:
-        self.gait = STAND
-        self.reason = "measuring the slope"
-        self.why_stand: StandReason | None = None
-        self._policy = policy
-        self._inclinometer = inclinometer
-        self._slope_deg = math.inf
-        self._next_s = -math.inf
-
-    def step(self, now_s: float) -> bool:
-        """Whether the slope has changed, and with it the speed to expect."""
-        if now_s < self._next_s or (slope_deg := self._inclinometer.slope_deg()) is None:
-            return False
-        self._next_s = now_s + PERIOD_S / 2
-        if abs(slope_deg - self._slope_deg) < HYSTERESIS_DEG:
-            return False
-        # A change of gait moves the body up or down, which must leave the window first.
-        self._slope_deg, self._next_s = slope_deg, now_s + WINDOW_S + PERIOD_S / 2
-        low_deg, high_deg = self._policy.range_deg
-        nearest_deg = min(max(slope_deg, low_deg), high_deg)
-        within_error = abs(nearest_deg - slope_deg) <= HYSTERESIS_DEG
-        try:
-            self.gait = self._policy.gait_for(nearest_deg if within_error else round(slope_deg, 1))
-        except IteError as error:
-            self.gait, self.why_stand = STAND, StandReason(Code.OUT_OF_BOUNDS, str(error))
-        self.reason = f"on the policy's gait for a slope of {round(slope_deg)} degrees"
-        return True

@@ -6,11 +6,10 @@ from typing import Any
 
 from ite_adaptation_node.settings import Settings
 from ite_core.adapt.trial_log import describe_repertoire
-from ite_core.control.oscillator import PARAMETER_COUNTS, controller_name
+from ite_core.control.oscillator import controller_name, parameter_counts
 from ite_core.errors import IteError
 from ite_core.repertoire import Repertoire
 from ite_core.robot.description import Robot, load_robot
-from ite_core.tasks.legged.prior_cache import lacks_priors
 from ite_core.tasks.map_search import MapSearch
 from ite_core.tasks.slopes.policy import Policy
 
@@ -19,7 +18,7 @@ from ite_core.tasks.slopes.policy import Policy
 class RobotFiles:
     robot: Robot
     repertoires: list[Repertoire]
-    entries: list[dict[str, Any]]  # How a run log names each repertoire.
+    log_entries: list[dict[str, Any]]  # How a run log names each repertoire.
     policy: Policy | None = None
 
     @classmethod
@@ -41,11 +40,10 @@ class RobotFiles:
     def new_search(self, **settings: Any) -> MapSearch:
         return MapSearch(self.repertoires, **settings | {"legged": True})
 
-    def advice(self, settings: Settings) -> str:
-        alone = len(self.repertoires) == 1 and settings.method != "paper"
-        if alone and lacks_priors(self.repertoires[0]):
-            return "the map has no damage priors; add them with `ite map priors` to save trials"
-        return ""
+    @property
+    def warnings(self) -> set[str]:
+        swings = (each.provenance.get("swing_rad") for each in self.repertoires)
+        return {warning for swing in swings if (warning := self.robot.swing_warning(swing))}
 
     def explaining(self, search: MapSearch) -> str:
         """Of several repertoires, the one that explains a search's trials best."""
@@ -58,12 +56,13 @@ class RobotFiles:
 def _check_fit(gaits: Repertoire | Policy, name: str, robot: Robot, settings: Settings) -> None:
     count, made = gaits.params.shape[1], gaits.provenance
     controller = made.get("controller") or controller_name(count)
+    short, long = parameter_counts(robot)
     in_range = gaits.params.min() >= 0 and gaits.params.max() <= 1
-    if count not in PARAMETER_COUNTS or controller != controller_name(count) or not in_range:
+    if count not in (short, long) or controller != controller_name(count) or not in_range:
         raise IteError(
             f"{name} was made for another controller ({made.get('controller') or 'unnamed'}, "
-            f"{count} parameters), and the driver plays oscillator36 or oscillator54 with values "
-            "in [0, 1]; build a repertoire with `ite map build`"
+            f"{count} parameters), and the driver plays oscillator{short} or oscillator{long} with "
+            "values in [0, 1]; build a repertoire with `ite map build`, and give it as map:="
         )
     # Other programs' files name no robot, and are taken on trust.
     fingerprint = made.get("robot_fingerprint") or robot.fingerprint

@@ -8,11 +8,12 @@ from ite_bringup.arguments import parse_assignments
 from ite_core.errors import IteError
 from ite_core.robot.damage import parse_damages
 
-INTACT_S = 7.0
+INTACT_S = 4.5  # Up to a second more, which is still before the first corner of the eight.
 FIXED = {
     "state_dir": "every demo starts with an empty memory; use --out to place its folder",
     "paused": "the demo holds the clock itself",
     "walk_on_start": "the demo decides when the robot walks",
+    "stamped_cmd_vel": "the demo sends the commands itself",
     "seed": "use --seed",
 }
 
@@ -22,11 +23,14 @@ class Plan:
     damages: list[str]
     seed: int
     trigger: bool
+    course: str
     holds_clock: bool  # Gazebo's runs by itself
     arguments: dict[str, str]
 
     @classmethod
-    def of(cls, damages: list[str], seed: int, trigger: bool, assignments: Sequence[str]) -> "Plan":
+    def of(
+        cls, damages: list[str], seed: int, trigger: bool, course: str, assignments: Sequence[str]
+    ) -> "Plan":
         parse_damages(damages)
         given = parse_assignments(assignments)
         for name, value in given.items():
@@ -41,11 +45,16 @@ class Plan:
             "seed": str(seed),
             "paused": str(holds_clock).lower(),
             "real_time_factor": "1" if is_paced else "0",
-            "walk_on_start": "true",
+            "stamped_cmd_vel": "true",
             "operator_timeout_s": "5",
             "auto_adapt": str(not trigger).lower(),
         }
-        return cls(damages, seed, trigger, holds_clock, own | given)
+        return cls(damages, seed, trigger, course, holds_clock, own | given)
+
+    @property
+    def straight_trials(self) -> bool:
+        methods = (self.arguments.get(name, "") for name in ("method", "adaptation.method"))
+        return "paper" in map(str.lower, methods)
 
     @property
     def damage_after_s(self) -> float:

@@ -1,4 +1,4 @@
-"""When the walking robot starts to adapt by itself, and when it must not."""
+"""With a driver that takes only `gait`: when the robot adapts by itself, and when it must not."""
 
 import math
 
@@ -24,7 +24,7 @@ def damage_and_recover(robot, *legs, silent=False):
 def test_it_learns_the_usual_speed_and_leaves_a_healthy_robot_alone(make_walker):
     robot = make_walker()
     robot.run(120)
-    assert robot.brain.walk.own_gait.speed_m_s == pytest.approx(TRIPOD_M_S, abs=0.002)
+    assert robot.brain.behaviour.gait.speed_m_s == pytest.approx(TRIPOD_M_S, abs=0.002)
     assert robot.brain.progress.number == 0
 
 
@@ -308,3 +308,12 @@ def test_good_walking_earns_new_adaptations(make_walker):
     robot.run(15)
     robot.speed_of = lambda params: 0.0
     assert seconds_to_notice(robot) < 4
+
+
+def test_damage_while_it_stands_is_not_learned_as_usual(make_walker):
+    robot = make_walker(use_servo_faults=False)
+    robot.brain.stop("asked to stand")
+    robot.speed_of = lambda params: 0.13
+    robot.brain.start_walking()
+    assert seconds_to_notice(robot) < 6
+    assert "fell from 0.24 to 0.13" in robot.brain.reason

@@ -1,4 +1,4 @@
-"""Samples the walking robot's speed for the drop detector."""
+"""Samples the speed of a gait that nothing steers, for the drop detector."""
 
 from collections import deque
 from statistics import median
@@ -12,7 +12,7 @@ LARGEST_DOUBT_M_S = 0.1
 TRIAL_STRIDES = 5  # Makes a sample comparable with a trial, and with the repertoire's speeds.
 
 
-class Monitor:
+class SpeedMonitor:
     """Watches one gait. Time in which the odometry was lost is no evidence either way."""
 
     def __init__(self, settings: Settings, senses: Senses, expected_m_s: float | None) -> None:
