@@ -28,6 +28,15 @@ TASKS = """
     map_search
     arm slopes
 """
+NODE = """
+    codes settings
+    transitions sensing
+    storage safety
+    behaviours
+    supervisor
+    ros
+    client node
+"""
 KNOW_NO_LEG = {"repertoire", "map_elites", "gp", "adapt"}
 
 
@@ -63,8 +72,8 @@ def is_ros(module):
 
 @pytest.mark.parametrize(
     ("package", "table"),
-    [("ite_core", CORE), ("ite_core.tasks", TASKS)],
-    ids=["core", "tasks"],
+    [("ite_core", CORE), ("ite_core.tasks", TASKS), ("ite_adaptation_node", NODE)],
+    ids=["core", "tasks", "node"],
 )
 def test_a_folder_uses_only_those_above_it(package, table):
     level = {name: n for n, line in enumerate(table.splitlines()) for name in line.split()}

@@ -113,6 +113,29 @@ def test_the_failing_gait_is_evidence_but_no_trial(parameters):
         assert (search.trials, search.best) == ([], None)
 
 
+def test_a_gait_that_a_likely_damage_would_tip_over_is_passed_by():
+    """Gait 0 is a little faster, but under one prior it falls where gait 1 merely stands."""
+
+    def first_choice(code):
+        header = {"version": 1, "damages": DAMAGES[:3], "unit_m_s": UNIT_M_S, "tripod": [80, 5, 5]}
+        coded = np.array([[100, code, 100], [90, 0, 90]], np.int8)
+        gaits = Repertoire(toy().params[:2], toy().descriptors[:2], np.ones(2), {KEY: header})
+        return MapSearch(replace(gaits, extras={KEY: coded})).ask().index
+
+    assert (first_choice(0), first_choice(-128)) == (0, 1)
+
+
+def test_after_a_fall_a_gait_that_bears_on_the_same_legs_is_passed_by():
+    def second_choice(fell):
+        duty = np.array([[0.2] * 6, [0.2] * 6, [0.8] * 6])
+        gaits = Repertoire(toy().params[:3], duty, np.array([0.3, 0.29, 0.2]))
+        search = MapSearch(gaits, legged=True, stop_early=False)
+        search.discard(search.tell(search.ask(), 0.0, fell=fell))
+        return search.ask().index
+
+    assert (second_choice(False), second_choice(True)) == (1, 2)
+
+
 def test_a_lucky_doubtful_reading_does_not_decide():
     search = MapSearch(toy(), stop_early=False)
     search.report_silent_legs([4])

@@ -100,6 +100,7 @@ def test_priors_are_simulated_for_a_repertoire_without_them(ite_json, two_gaits,
     options = ("adapt", "--map", two_gaits, "--max-trials", 1, "--no-self-model")
     assert ite_json(*options, "--no-priors")["best"]["index"] == 0
     assert ite_json(*options)["best"]["index"] == 1
+    assert "1: leg1:removed" in ite_json(*options, "--map", two_gaits)["explanations"]
 
 
 def test_a_log_outlives_the_cache_and_moves_with_its_repertoire(ite_json, two_gaits, tmp_path):

@@ -79,7 +79,7 @@ class Behaviours:
 
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
-    return np.shape(a) == np.shape(b) and bool(np.allclose(a, b, atol=1e-6))
+    return np.shape(a) == np.shape(b) and bool((np.abs(a - b) <= 1e-6 + 1e-5 * np.abs(b)).all())
 
 
 def _check_fit_together(repertoires: Sequence[Repertoire]) -> None:

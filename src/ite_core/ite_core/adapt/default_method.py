@@ -58,6 +58,7 @@ class DefaultMethod(Method):
         self._is_speed = hypotheses.assumptions.is_speed
         self._noise_variance = noise_variance
         self._evidence: list[_Evidence] = []
+        self._rows: dict[Trial, int] = {}
         self._silent_parts: frozenset[int] = frozenset()
         self._belief = self._belief_over(hypotheses.priors.shortlist)
 
@@ -76,7 +77,7 @@ class DefaultMethod(Method):
             choices = np.flatnonzero(usable)[:_ROWS_AT_ONCE]
             self._include(choices)
         best, belief = self.best(trials), self._belief
-        kept = None if best is None or best.fell else self._behaviours.row_of(best)
+        kept = None if best is None or best.fell else self._rows[best]
         gain = belief.expected_gain(kept, self._hypotheses.floor)[belief.places(choices)]
         risk = belief.fall_chance()[belief.places(choices)]
         scores = np.full(len(usable), -np.inf)
@@ -92,7 +93,7 @@ class DefaultMethod(Method):
         share = 1.0
         if self._is_speed and not trial.fell and trial.seconds is not None:
             share = float(np.clip(trial.seconds / FULL_TRIAL_S, 0.02, 1))
-        row = self._behaviours.row_of(trial)
+        row = self._rows[trial] = self._behaviours.row_of(trial)
         self._add(_Evidence(row, trial.measured, trial.noise_std, trial.fell, share))
 
     def observe(self, observation: Observation) -> None:
@@ -113,15 +114,14 @@ class DefaultMethod(Method):
 
     def best(self, trials: Sequence[Trial]) -> Trial | None:
         """The one with the highest posterior mean, of the allowed ones that never fell."""
-        row_of = self._behaviours.row_of
-        fallen = {row_of(trial) for trial in trials if trial.fell}
+        fallen = {self._rows[trial] for trial in trials if trial.fell}
         unfit = fallen | self._hypotheses.priors.barred
-        choices = [trial for trial in trials if row_of(trial) not in unfit]
+        choices = [trial for trial in trials if self._rows[trial] not in unfit]
         # One that fell once in several trials is still better than one that always did.
         choices = choices or [trial for trial in trials if not trial.fell] or list(trials)
         if not choices:
             return None
-        means, _ = self._belief.moments(list(map(row_of, choices)))
+        means, _ = self._belief.moments([self._rows[trial] for trial in choices])
         return choices[len(choices) - 1 - int(np.argmax(means[::-1]))]
 
     def hopeless(self, speed_so_far: float, elapsed_s: float) -> bool:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ite_core.tasks.legged.simulated_trials import SimulatedRobot
     from ite_core.tasks.map_search import MapSearch
 
+_USELESS_SHARE = 0.1  # of the repertoire's best speed
+
 
 def register(subparsers: common.Subparsers) -> None:
     parser = common.add_command(
@@ -93,7 +95,7 @@ def run(args: argparse.Namespace) -> None:
         log_path = args.log or Path(folder) / "run.jsonl"
         result = _adapt(search, robot, forecaster, log_path, sources, args)
         if not args.json:
-            print(_conclusion(result, several=len(repertoires) > 1), flush=True)
+            print(_conclusion(result, repertoires), flush=True)
         _write_pictures(log_path, args)
     common.emit(args, result, "")
 
@@ -114,26 +116,38 @@ def _open_repertoires(
 ) -> tuple[list[Repertoire], list[dict[str, Any]]]:
     """The repertoires, and what the log needs to find them again."""
     from ite_core.adapt.trial_log import describe_repertoire, packed_priors
-    from ite_core.tasks.legged.damage_priors import likely_damages
+    from ite_core.tasks.legged.damage_priors import damage_priors_of, likely_damages
     from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
 
     paths, options = args.map or [None], common.format_options(args)
     repertoires = [common.load_gaits(path, scenario.robot, args) for path in paths]
-    wanted = len(paths) == 1 and args.method == "default" and not args.no_priors
-    if wanted and lacks_priors(repertoires[0]):
+    entries = [
+        describe_repertoire(each, path, **options)
+        for each, path in zip(repertoires, paths, strict=True)
+    ]
+    # One repertoire's priors serve the others too.
+    wanted = args.method == "default" and not (
+        args.no_priors or any(map(damage_priors_of, repertoires))
+    )
+    first = (
+        next((n for n, each in enumerate(repertoires) if lacks_priors(each)), None)
+        if wanted
+        else None
+    )
+    if first is not None:
+        count = len(likely_damages(scenario.robot))
         try:
             with common.progress(
-                total=len(likely_damages(scenario.robot)),
-                description="damage priors (once)",
-                unit="damage",
+                total=count, description="damage priors (once)", unit="damage"
             ) as bar:
-                repertoire, _ = with_cached_priors(repertoires[0], scenario.robot, bar.update)
-            entry = describe_repertoire(repertoire, paths[0], **options)
-            return [repertoire], [entry | packed_priors(repertoire)]
+                repertoires[first] = with_cached_priors(
+                    repertoires[first], scenario.robot, bar.update
+                )
+            entries[first] = describe_repertoire(repertoires[first], paths[first], **options)
+            entries[first] |= packed_priors(repertoires[first])
         except IteError as error:
             print(f"ite: note: going on without damage priors: {error}", file=sys.stderr)
-    pairs = zip(repertoires, paths, strict=True)
-    return repertoires, [describe_repertoire(each, path, **options) for each, path in pairs]
+    return repertoires, entries
 
 
 def _forecaster(
@@ -214,7 +228,7 @@ def _trial_line(number: int, trial: Trial) -> str:
     )
 
 
-def _conclusion(result: dict[str, Any], *, several: bool) -> str:
+def _conclusion(result: dict[str, Any], repertoires: list[Repertoire]) -> str:
     from ite_core.adapt.trials import STOP_REASONS
 
     count = len(result["trials"])
@@ -227,13 +241,15 @@ def _conclusion(result: dict[str, Any], *, several: bool) -> str:
         unused = "" if model["used"] else ", too little to be used"
         lines.append(f"The self-model explains {model['explained']:.0%} of the motion{unused}.")
         lines += [f"  {finding}" for finding in model["findings"]]
-    if several:
+    if len(repertoires) > 1:
         weights = result["explanations"]
         name = max(weights, key=weights.get)
         lines.append(f"The prior that explains the trials best is {name!r} ({weights[name]:.0%}).")
     if result["best"]["fell"]:
         return "\n".join([*lines, "Every gait that was tried fell over."])
-    if result["true_speed"] < result["tripod_speed"]:
+    if result["true_speed"] < _USELESS_SHARE * max(each.performance.max() for each in repertoires):
+        lines.append("No gait was found that moves this robot at a useful speed.")
+    elif result["true_speed"] < result["tripod_speed"]:
         lines.append("The usual gait is faster than the best gait that was found.")
     params = ",".join(f"{value:.6g}" for value in result["best"]["params"])
     speed = (

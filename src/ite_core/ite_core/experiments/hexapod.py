@@ -18,7 +18,7 @@ from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
-from ite_core.tasks.legged.prior_cache import lacks_priors, with_cached_priors
+from ite_core.tasks.legged.prior_cache import cached_priors_path, lacks_priors, with_cached_priors
 from ite_core.tasks.legged.provenance import check_gaits_fit
 from ite_core.tasks.legged.simulated_trials import (
     SimulatedRobot,
@@ -52,7 +52,8 @@ def map_jobs(options: Options, *, priors: bool = True) -> list[Row]:
         job = {"map": name, "path": described["path"], "digest": described["digest"]}
         job["with_priors"] = job["path"]
         if priors and lacks_priors(repertoire):
-            job["with_priors"] = str(with_cached_priors(repertoire, load_robot())[1])
+            with_cached_priors(repertoire, load_robot())
+            job["with_priors"] = str(cached_priors_path(repertoire, load_robot()))
         jobs.append(job)
     return jobs
 

@@ -48,10 +48,14 @@ def run(job: Row) -> list[Row]:
     faults = random_damages(seed, described, unmodelled=job["faults"] == UNMODELLED)
     scenario = Scenario(described, tuple(each for each in faults if isinstance(each, Damage)))
     flaws = [each for each in faults if not isinstance(each, Damage)]
-    robot = SimulatedRobot(scenario, job["engine"], flaws=flaws, sensor_seed=seed)
+    blind, sensing = (
+        SimulatedRobot(scenario, job["engine"], flaws=flaws, sensor_seed=each)
+        for each in (None, seed)
+    )
 
     def adapt(name: str, method: str = "default", generations: int | None = None) -> list[Row]:
         search, forecaster = MapSearch(repertoire, method=method, seed=seed), None
+        robot = blind if generations is None else sensing
         if generations is not None:
             forecaster = Forecaster(described, [repertoire], seed=seed, generations=generations)
         observe_failing_gait(search, robot, seed, forecaster)

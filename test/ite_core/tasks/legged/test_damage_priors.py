@@ -45,7 +45,7 @@ def test_cached_priors_are_made_once_and_again_when_damaged(tmp_path, monkeypatc
     for runs in (1, 1, 2):
         if runs == 2:
             next(tmp_path.glob("ite/*")).write_bytes(b"PK cut off")
-        repertoire, _ = with_cached_priors(gaits, load_robot(), lambda: steps.append(1))
+        repertoire = with_cached_priors(gaits, load_robot(), lambda: steps.append(1))
         assert len(steps) == runs * len(likely_damages(load_robot()))
         assert not lacks_priors(repertoire)
 

@@ -39,11 +39,11 @@ def cached_priors_path(repertoire: Repertoire, robot: Robot) -> Path:
 
 def with_cached_priors(
     repertoire: Repertoire, robot: Robot, on_progress: Callable[[], object] = lambda: None
-) -> tuple[Repertoire, Path]:
-    """A copy of the repertoire with damage priors, and the file that holds it."""
+) -> Repertoire:
+    """A copy of the repertoire with damage priors, which `cached_priors_path` then holds."""
     path = cached_priors_path(repertoire, robot)
     try:
-        return Repertoire.load(path), path
+        return Repertoire.load(path)
     except IteError:
         pass  # not made yet, or damaged
     try:
@@ -52,4 +52,4 @@ def with_cached_priors(
         raise IteError(f"cannot make {path.parent}: {error.strerror}; set XDG_CACHE_HOME") from None
     check_writable(path)
     add_damage_priors(repertoire, Scenario(robot), on_progress=on_progress).save(path)
-    return Repertoire.load(path), path
+    return Repertoire.load(path)
