@@ -99,6 +99,15 @@ def test_a_damaged_robot_keeps_its_first_heading_and_remembers_its_gait(intact):
         assert restarted.self_model.limp[6:9].all()
 
 
+@pytest.mark.parametrize("moment_s", (0.12, 0.36, 0.6, 0.84))
+def test_losing_both_front_legs_in_mid_stride_does_not_overturn_it(intact, moment_s):
+    with driving(intact, learns=False) as cockpit:
+        cockpit.hold(Twist(0.3), moment_s)
+        damage(cockpit, "leg2:removed", "leg3:removed")
+        cockpit.hold(Twist(0.3), 1.4)
+        assert cockpit.activity is Activity.BRACING and not cockpit.fell
+
+
 def test_a_jam_is_noticed_once_and_its_servo_is_spared(intact):
     with driving(intact, effort=0.4) as cockpit:
         damage(cockpit, "leg4.hip:stuck=10")

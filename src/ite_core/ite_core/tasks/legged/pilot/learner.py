@@ -21,6 +21,7 @@ LEAST_DATA_S = 1.2  # of driving, for a fit
 MOST_ROUNDS = 4  # of thinking, in one search
 AS_EXPECTED = 0.85  # A trial that shows less than this share of its prediction calls for a new fit.
 HOPELESS, HOPELESS_AFTER_S = 0.4, 1.5
+USELESS, SLOW = 0.1, 0.6  # worths, in brisk paces, at which more thinking may well pay
 WORTH_A_TRY = 1.1  # times the best gait measured
 REVIEWS_S = (45.0, 360.0)  # of driving between two fits of a settled robot: it doubles up to this
 KEPT = 3  # options, besides the newest
@@ -90,8 +91,11 @@ class Learner:
         for option, response in zip(self._asked_about, new.responses, strict=True):
             option.response = response
         tried = sorted(self._asked_about, key=lambda option: -option.worth(bounds))
-        self._options = [*tried[:KEPT], *new.options]
+        self._options, searching = [*tried[:KEPT], *new.options], self.searching
         self._decide(bounds)
+        if searching and self._rounds < MOST_ROUNDS and self.option.worth(bounds) < USELESS:
+            self.searching = True  # A hard damage takes more than one round's evolution.
+            self._think(now_s, bounds, Scope.REPERTOIRE)
         return True
 
     def drove(self, now_s: float, seconds: float, bounds: Bounds) -> Stint | None:
@@ -120,8 +124,8 @@ class Learner:
         candidate = self._cells.candidate(cell, predicted, option.spread(bounds) * self._brisk_m_s)
         seconds = option.tried_s + 1
         option.judged, self._owes_trial = True, False
-        poor = self._share(bounds) < AS_EXPECTED
-        if self._rounds < MOST_ROUNDS and (poor or not self._fitted):
+        poor, slow = self._share(bounds) < AS_EXPECTED, option.worth(bounds) < SLOW
+        if self._rounds < MOST_ROUNDS and (poor or slow or not self._fitted):
             self._think(now_s, bounds, Scope.REPERTOIRE if poor else Scope.REFINE)
         else:
             self._decide(bounds)
@@ -156,7 +160,7 @@ class Learner:
             cells = np.array([option.cell for option in fresh])
             spreads = np.array([option.spread(bounds) for option in fresh])
             scores[new] = self._error.upper_bound(cells, worths[new], spreads) * (worths[new] > 0)
-        best = int(np.argmax(scores))
+        best = len(scores) - 1 - int(np.argmax(scores[::-1]))  # Of equals, the newest.
         self.option = options[best]
         self.searching &= bool((new[best] or self._owes_trial) and worths[best] > 0)
         if self.searching:

@@ -19,6 +19,7 @@ _FINE = control_grid((7, 3, 7)).reshape(-1, 3) * (1 / 12, 1 / 9, 1 / 12)
 _OFF_COURSE_COST = 1.6
 _AXIS_WEIGHTS = np.array([1, 0.6, 1])  # Some crabbing does no harm.
 _USUAL_PACE = 0.8  # of a first gait
+_CRAWL = 0.4  # brisk paces, below which the control is chosen more finely
 _FAR = 4.0  # brisk paces: more than any gait can do
 _ON_THE_SPOT = 0.2  # brisk paces of travel for each of turning
 _OVERSHOOT = 1.1  # A gait that needs more than this share of a bound cannot be used.
@@ -69,10 +70,12 @@ class Option:
 
     def choose(self, wanted: np.ndarray, bounds: Bounds, near: np.ndarray | None = None) -> Choice:
         """The control whose twist goes farthest towards `wanted` without leaving its curve."""
-        rough = self._best(*self.response.coarse, wanted, bounds, near)
-        controls = np.clip(rough.control + _FINE, -1, 1)
-        controls = controls[np.abs(controls).sum(axis=1) <= self.response.reach + 1e-9]
-        return self._best(controls, self.response.at(controls), wanted, bounds, near)
+        choice = self._best(*self.response.coarse, wanted, bounds, near)
+        for zoom in (1, 5) if np.linalg.norm(wanted) < _CRAWL else (1,):
+            controls = np.clip(choice.control + _FINE / zoom, -1, 1)
+            controls = controls[np.abs(controls).sum(axis=1) <= self.response.reach + 1e-9]
+            choice = self._best(controls, self.response.at(controls), wanted, bounds, near)
+        return choice
 
     def fastest(self, axis: int, sign: int, bounds: Bounds) -> tuple[float, Choice]:
         choice = self.choose(sign * _FAR * np.eye(3)[axis], bounds)

@@ -25,6 +25,7 @@ from ite_core.tasks.legged.pilot.stride_meter import StrideMeter, wrapped
 from ite_core.tasks.legged.pilot.watch import JointWatch, LimpWatch, MotionWatch
 
 STOP_BLEND_S, START_BLEND_S, STEER_BLEND_S = 0.15, 0.5, 0.12
+RISE_S, LYING_RAD = 1.2, 0.7  # the blend from a pose that is this far from the stance
 BRACE_S = 1.0
 POSE_TIMEOUT_S = 0.7
 # The bound on the load tightens between these shares of a servo's temperature limit.
@@ -246,14 +247,17 @@ class Pilot:
         option, now_s, pose = self._learner.option, self._now_s, self._meter.pose
         assert pose is not None
         if self._steering is None or self._steering.option is not option:
-            self._steering = Steering(option, self._brisk, now_s)
+            lying = self._steering is None and np.abs(self._pose()).max() > LYING_RAD
+            self._steering = Steering(
+                option, self._brisk, now_s, RISE_S if lying else START_BLEND_S
+            )
         steering = self._steering
         error_rad = steering.heading_error_rad(pose[2], self._meter.latest_s)
         if self._held_rad is not None:
             error_rad = wrapped(self._held_rad - pose[2])
             command[FORWARD] *= max(math.cos(error_rad), 0.1)
         table = steering.table(now_s, command, self._bounds, error_rad)
-        blend_s = max(steering.started_s + START_BLEND_S - now_s, STEER_BLEND_S)
+        blend_s = max(steering.blended_s - now_s, STEER_BLEND_S)
         return self._sparing_jams(table), blend_s
 
     def _check_servos(self) -> None:

@@ -9,29 +9,30 @@ from ite_core.robot.links import leg_points
 from ite_core.robot.mechanics import Mechanics
 
 SAFE_MARGIN = 0.25  # from the centre to the edge of the support, as a share of the body's height
-_CROUCH_RAD = 0.35
+_CROUCH_RAD = (0.0, 0.35, -0.35)
+_LYING_RAD = (0.0, 1.0, 0.6)  # Thighs up and shins out, which stops the body from rolling.
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(48) / 48)
 
 
 @lru_cache(maxsize=64)
 def holdable_pose(robot: Robot, legs_lost: tuple[bool, ...]) -> np.ndarray:
-    """The stance if no leg is lost. Else a crouch on spread feet, or else lying on the belly."""
+    """The stance if no leg is lost. Else a crouch on spread feet, or lying on the belly."""
     mechanics, lost, legs = Mechanics.of(robot), np.array(legs_lost), robot.leg_count
     low, high = (limits.reshape(legs, 3) for limits in mechanics.limits_rad.T)
     pose = np.zeros((legs, 3))
     if not lost.any():
         return pose.ravel()
-    pose[:, 1:] = _CROUCH_RAD, -_CROUCH_RAD
-    pose = np.clip(pose, low, high)
-    for leg in np.tile(np.flatnonzero(~lost), 3):
-        poses = np.tile(pose, (13, 1, 1))
-        poses[:, leg, 0] = np.clip(np.linspace(-0.6, 0.6, 13), low[leg, 0], high[leg, 0])
-        margins = np.minimum(_margins(mechanics, poses, lost), 3 * SAFE_MARGIN)
-        pose = poses[np.argmax(margins - 0.05 * np.abs(poses[:, leg, 0]))]
-    if lost.all() or _margins(mechanics, pose[None], lost)[0] < SAFE_MARGIN:
-        # Thighs up and shins out: the feet end beside the body, where they stop it from rolling.
-        pose[:, 1:] = np.minimum(high[:, 1:], (0.8, 0.2))
-    return pose.ravel()
+    # With two legs gone, a walking robot can topple over a support that would hold it at rest.
+    if lost.sum() == 1:
+        pose = np.clip(pose + _CROUCH_RAD, low, high)
+        for leg in np.tile(np.flatnonzero(~lost), 3):
+            poses = np.tile(pose, (13, 1, 1))
+            poses[:, leg, 0] = np.clip(np.linspace(-0.6, 0.6, 13), low[leg, 0], high[leg, 0])
+            margins = np.minimum(_margins(mechanics, poses, lost), 3 * SAFE_MARGIN)
+            pose = poses[np.argmax(margins - 0.05 * np.abs(poses[:, leg, 0]))]
+        if _margins(mechanics, pose[None], lost)[0] >= SAFE_MARGIN:
+            return pose.ravel()
+    return np.clip(_LYING_RAD, low, high).ravel()
 
 
 def _margins(mechanics: Mechanics, poses: np.ndarray, lost: np.ndarray) -> np.ndarray:

@@ -14,8 +14,8 @@ from ite_core.tasks.legged.pilot.response import TWIST
 from ite_core.tasks.legged.pilot.stride_meter import Stride, wrapped
 
 CONTROL_RATE_PER_S = 2.5
+GRID_ERROR = 0.05  # brisk paces: a smaller shortfall does not mean that a command is too fast
 LAG_S = 0.15  # from a new control to the motion that it causes
-SETTLE_S = 0.4  # after the start, before a stride is measured
 HEADING_GAIN_PER_S = 0.8
 HEADING_DEBT_RAD = 0.3  # A larger error is forgiven, unless the heading is to be held.
 
@@ -34,8 +34,8 @@ class Reading(NamedTuple):
 class Steering:
     """One stretch of driving, from a start or a change of gait."""
 
-    def __init__(self, option: Option, brisk: np.ndarray, now_s: float) -> None:
-        self.option, self.started_s = option, now_s
+    def __init__(self, option: Option, brisk: np.ndarray, now_s: float, blend_s: float) -> None:
+        self.option, self.blended_s = option, now_s + blend_s
         self._brisk, self._now_s, self._read_s = brisk, now_s, now_s
         self._control: np.ndarray | None = None
         self._turn_rad_s = self._turned_rad = 0.0
@@ -50,9 +50,10 @@ class Steering:
         seconds, self._now_s = now_s - self._now_s, now_s
         wanted = command / self._brisk
         possible = self.option.choose(wanted, bounds, self._control).twist
-        wanted *= np.clip(possible @ wanted / (wanted @ wanted), 0.1, 1) if wanted.any() else 1
-        if np.linalg.norm(wanted) > 0.9 * np.linalg.norm(command / self._brisk):
-            wanted = command / self._brisk  # The shortfall is only the grid's.
+        size = max(float(np.linalg.norm(wanted)), 1e-9)
+        reached = float(possible @ wanted) / size
+        if reached < size - GRID_ERROR:
+            wanted *= max(reached / size, 0.1)
         self._turned_rad += self._turn_rad_s * seconds
         self._turn_rad_s = wanted[TURN] * self._brisk[TURN]
         wanted[TURN] += np.clip(HEADING_GAIN_PER_S * error_rad / self._brisk[TURN], -1, 1)
@@ -78,7 +79,7 @@ class Steering:
 
     def read(self, stride: Stride) -> Reading | None:
         """Compare a stride with what was played in it, if it is new and was played throughout."""
-        too_early = stride.end_s < self.started_s + SETTLE_S + PERIOD_S
+        too_early = stride.end_s < self.blended_s + PERIOD_S
         seconds = min(stride.end_s - self._read_s, 0.3)
         if too_early or seconds <= 0 or not self._played:
             return None
