@@ -149,7 +149,7 @@ def _drive_course(
     while simulated.time_s - start_s < time_limit_s and not cockpit.fell:
         if not cockpit.follow(course) or cockpit.activity is Activity.UNABLE:
             break
-        if pilot.learning and not pilot.has_new_gait:
+        if pilot.learning and (cockpit.activity is Activity.BRACING or not pilot.has_new_gait):
             following_s = simulated.time_s - damage_s
     times_s, positions_m, quaternions, angles_rad = np.split(
         np.array(cockpit.samples), [1, 4, 8], 1
