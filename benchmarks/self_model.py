@@ -97,6 +97,19 @@ def is_right(finding: Finding, faults: tuple) -> bool:
     return False
 
 
+def judged(findings: list[Finding], faults: tuple) -> Counter:
+    """Findings by (read from the bus, right), near misses, and the faults that were named."""
+    right = [each for each in findings if is_right(each, faults)]
+    wrong = [each for each in findings if each not in right and each.kind not in REPORTED]
+    exact = [each for each in right if each.kind != "leg"]
+    faulty_legs = {getattr(fault, "leg", None) for fault in faults} - {None}
+    tally = Counter((each.kind in REPORTED, each in right) for each in findings)
+    tally["near"] = sum(each.leg in faulty_legs for each in wrong)
+    tally["named"] = sum(any(is_right(each, (fault,)) for each in exact) for fault in faults)
+    tally["faults"] = len(faults)
+    return tally
+
+
 def print_errors(name: str, guesses: np.ndarray, truths: np.ndarray) -> None:
     fell, feared = truths[:, 4] > 0, guesses[:, 4] > 0
     errors = abs(guesses - truths)[~fell].mean(axis=0)
@@ -131,22 +144,10 @@ def main() -> None:
         with open_robot(args.engine, ROBOT, faults, seed=seed) as simulated:
             truths += [walked(simulated, gait) for gait in gaits]
             true = simulated.mechanics
-        for rows, robots in zip(
-            guesses.values(), ([Mechanics.of(ROBOT)], model.robots, [true]), strict=True
-        ):
+        rivals = ([Mechanics.of(ROBOT)], model.robots, [true])
+        for rows, robots in zip(guesses.values(), rivals, strict=True):
             rows += list(predicted(robots, gaits, np.isnan(true.stuck_rad)).mean(axis=0))
-        right = [finding for finding in model.suspects if is_right(finding, faults)]
-        for finding in model.suspects:
-            tally[finding.kind in REPORTED, finding in right] += 1
-            if finding.kind not in REPORTED and finding not in right:
-                tally["near"] += finding.leg in {getattr(fault, "leg", -1) for fault in faults} - {
-                    None
-                }
-        tally["faults"] += len(faults)
-        tally["named"] += sum(
-            any(each.kind != "leg" and is_right(each, (fault,)) for each in right)
-            for fault in faults
-        )
+        tally.update(judged(model.suspects, faults))
 
     print(f"Mean errors over {args.damages} damages and {len(truths)} episodes in {args.engine}:")
     for name, rows in guesses.items():
@@ -164,7 +165,7 @@ def main() -> None:
     bare = 32 * 256 * EPISODE_S / (time.process_time() - started)
     print(
         f"a fit: median {np.median(cpu_s):.2f} CPU-seconds, at most {cpu_s.max():.2f}; "
-        f"{simulated_s.sum() / cpu_s.sum():,.0f} simulated seconds each, "
+        f"{simulated_s.sum() / cpu_s.sum():,.0f} simulated seconds a CPU-second, "
         f"{simulated_s.sum() / cpu_s.sum() / bare:.0%} of the bare engine's rate"
     )
 
