@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ring_robot import ring_robot
 
 from ite_core.control import oscillator as gait
 from ite_core.errors import IteError
@@ -24,7 +25,7 @@ def test_matches_the_authors_controller(shared_data):
 @given(gaits)
 def test_angles_stay_in_range(params):
     angles = gait.angle_table(params).reshape(100, 6, 3)
-    assert (np.abs(angles) <= gait.JOINT_RANGES_RAD + 1e-12).all()
+    assert (np.abs(angles) <= np.pi / np.array([8, 4, 4]) + 1e-12).all()
 
 
 @given(gaits)
@@ -66,3 +67,15 @@ def test_every_control_tick_lands_on_its_slot():
 def test_bad_parameters_are_named(params, cause):
     with pytest.raises(IteError, match=cause):
         gait.check_params(params)
+
+
+@pytest.mark.parametrize("legs", range(4, 9))
+@pytest.mark.parametrize("per_leg", [6, 9])
+def test_any_robot_mirrors_within_its_limits(legs, per_leg):
+    robot = ring_robot(legs, limit_rad=0.3)
+    params = np.random.default_rng(legs).integers(0, 21, legs * per_leg) / 20
+    table = gait.angle_table(params, robot)
+    assert (table.shape, np.abs(table).max()) == ((100, 3 * legs), 0.3)
+    mirrored = gait.angle_table(gait.mirror(params, robot), robot).reshape(100, legs, 3)
+    expected = table.reshape(100, legs, 3)[:, ::-1] * [-1, 1, 1]
+    np.testing.assert_allclose(mirrored, expected, atol=1e-12)

@@ -268,12 +268,10 @@ def _limit_notes(legs: list[Limb]) -> list[str]:
 def _foot_error_m(robot: parts.Robot, found: Survey, into_body: np.ndarray) -> float:
     mechanics, rng = Mechanics.of(robot), np.random.default_rng(0)
     angles_rad = rng.uniform(*robot.limits_rad.T, size=(30, robot.joint_count))
-    points_m = leg_points(mechanics, mechanics.stance_rad + angles_rad)
-    knees_m, centres_m = points_m[..., 2, :], points_m[..., 3, :]
     # A pointed foot is compared at the segment's end, half a radius beyond the ball's centre.
-    shins = centres_m - knees_m
-    beyond_m = [0 if foot.ball_radius_m else robot.foot.radius_m / 2 for foot in found.feet]
-    ours_m = centres_m + shins * (beyond_m / np.linalg.norm(shins, axis=-1))[..., None]
+    pointed = [not foot.ball_radius_m for foot in found.feet]
+    mechanics.lengths_m[pointed, 2] += robot.foot.radius_m / 2
+    ours_m = leg_points(mechanics, mechanics.stance_rad + angles_rad)[..., 3, :]
     theirs_m = [
         found.feet_m(found.tree.poses(dict(zip(robot.urdf_names, row, strict=True))))
         for row in robot.to_urdf_angles(angles_rad)

@@ -103,7 +103,7 @@ def measure_leg(
     ):
         limits_rad[0] = np.clip(limits_rad[0], -_USUAL_HIP_LIMIT_RAD, _USUAL_HIP_LIMIT_RAD)
     return LegGeometry(
-        hip_m=hip.round(5) + 0.0,
+        hip_m=np.where(np.abs(hip) < 1e-4, 0.0, hip),  # so that the centre line has one side
         lengths_m=lengths_m,
         across_m=float((foot - hip) @ -raising),
         zeros_rad=zeros_rad,

@@ -40,6 +40,14 @@ class Limb:
         """From the second joint's axis to the third joint."""
         return float(np.linalg.norm(np.cross(self.points_m[2] - self.points_m[1], self.axes[1])))
 
+    def span_m(self, index: int) -> float:
+        """Between a joint's axis and the next. Unlike their origins, that is no matter of taste."""
+        step_m = self.points_m[index + 1] - self.points_m[index]
+        normal = np.cross(self.axes[index], self.axes[index + 1])
+        if np.linalg.norm(normal) < 0.1:
+            return float(np.linalg.norm(np.cross(step_m, self.axes[index])))
+        return float(abs(step_m @ _unit(normal)))
+
 
 def words_of(name: str) -> set[str]:
     return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
@@ -131,7 +139,7 @@ def _is_leg(limb: Limb, typical: list[Limb], vertical: np.ndarray) -> bool:
     """Whether it is mounted and sized like the others. It may still be of the wrong build."""
     femur_m = float(np.median([each.femur_m for each in typical]))
     level_m = np.median([each.points_m[1] @ vertical for each in typical])
-    if abs(limb.points_m[1] @ vertical - level_m) > 0.75 * femur_m:
+    if abs(limb.points_m[1] @ vertical - level_m) > femur_m:
         return False
     if len(limb.joints) > 2 and not 0.5 * femur_m <= limb.femur_m <= 2 * femur_m:
         return False
@@ -149,11 +157,8 @@ def _is_leg(limb: Limb, typical: list[Limb], vertical: np.ndarray) -> bool:
 
 def _are_twins(one: Limb, other: Limb) -> bool:
     """Whether the distances from axis to axis agree, as far as both limbs go."""
-    count = min(len(one.joints), len(other.joints), 3)
-    spans_m = [
-        np.linalg.norm(np.cross(np.diff(e.points_m[:count], axis=0), e.axes[: count - 1]), axis=1)
-        for e in (one, other)
-    ]
+    count = min(len(one.joints), len(other.joints), 3) - 1
+    spans_m = [[limb.span_m(index) for index in range(count)] for limb in (one, other)]
     return bool(np.allclose(spans_m[0], spans_m[1], rtol=0.03, atol=0.001))
 
 

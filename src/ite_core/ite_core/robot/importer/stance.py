@@ -71,9 +71,9 @@ def _pitches(
         load = (
             weight_n * np.maximum(lever_m, shin_m * np.abs(np.sin(tilts))) / servo.stall_torque_nm
         )
-        costs += lifts**2 + 6 * tilts**2
-        costs += 60 * np.maximum(load - _EASY_LOAD, 0) ** 2
-        costs += 20 * np.maximum(_WANTED_ROOM_RAD - room, 0) ** 2
+        costs += lifts**2 + 50 * tilts**2  # a leaning shin scrubs its foot as the leg rises
+        costs += 100 * np.maximum(load - _EASY_LOAD, 0) ** 2
+        costs += 100 * np.maximum(_WANTED_ROOM_RAD - room, 0) ** 2
         costs += 20 * np.maximum(0.6 - lever_m / femur_m, 0) ** 2  # or the foot cannot rise
         costs += 20 * np.maximum(0.35 - (depths_m - belly_m) / (femur_m + shin_m), 0) ** 2
         costs[(np.abs(sines) > 0.95) | (room < _MIN_ROOM_RAD)] = np.inf
