@@ -113,12 +113,17 @@ class RandomUrdf:
             "sphere": {"radius": 0.012 * unit},
             "box": {"size": spaced(np.array([0.02, 0.015, length]) * unit)},
             "cylinder": {"radius": 0.008 * unit, "length": length * unit},
-            "mesh": {"filename": f"package://random/{link}.obj", "scale": spaced([unit / 1000] * 3)},
+            "mesh": {
+                "filename": f"package://random/{link}.obj",
+                "scale": spaced([unit / 1000] * 3),
+            },
         }[kind]
         SubElement(SubElement(collision, "geometry"), kind, {k: str(v) for k, v in sizes.items()})
         if kind == "mesh":  # a spike, in millimetres
             corners = f"v 20 0 -15\nv -10 25 -15\nv -10 -15 -15\nv 0 0 {1000 * length}\n"
-            (self.folder / f"{link}.obj").write_text(corners + "f 1 3 2\nf 1 2 4\nf 2 3 4\nf 3 1 4\n")
+            (self.folder / f"{link}.obj").write_text(
+                corners + "f 1 3 2\nf 1 2 4\nf 2 3 4\nf 3 1 4\n"
+            )
 
     def _extras(self):
         nose = 0.05 * (self.design.legs // 2) * self._size

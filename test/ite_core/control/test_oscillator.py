@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ring_robot import ring_robot
 
 from ite_core.control import oscillator as gait
 from ite_core.errors import IteError
+from ring_robot import ring_robot
 
 levels = st.integers(0, 20).map(lambda level: level / 20)
 gaits = st.sampled_from([36, 54]).flatmap(lambda n: st.lists(levels, min_size=n, max_size=n))

@@ -3,12 +3,18 @@ import dataclasses
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ring_robot import ring_robot
 
 from ite_core.errors import IteError
 from ite_core.robot.damage import parse_damages
-from ite_core.robot.description import DEFAULT_DESCRIPTION, load_robot, robot_from_mapping, robot_to_mapping, save_robot
+from ite_core.robot.description import (
+    DEFAULT_DESCRIPTION,
+    load_robot,
+    robot_from_mapping,
+    robot_to_mapping,
+    save_robot,
+)
 from ite_core.robot.mechanics import Mechanics
+from ring_robot import ring_robot
 
 TEXT = DEFAULT_DESCRIPTION.read_text()
 

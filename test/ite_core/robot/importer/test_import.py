@@ -7,12 +7,12 @@ from xml.etree.ElementTree import SubElement
 import numpy as np
 import pytest
 import trimesh
-from random_urdf import Design, RandomUrdf
 
 from ite_core.errors import IteError
 from ite_core.robot.checks import standing_lever_m
 from ite_core.robot.description import load_robot
 from ite_core.robot.importer.convert import import_robot
+from random_urdf import Design, RandomUrdf
 
 QUADRUPED = Path(__file__).parents[4] / "examples/quadruped.urdf.xacro"
 TEXT = QUADRUPED.read_text()

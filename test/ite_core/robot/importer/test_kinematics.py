@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from random_urdf import Design, RandomUrdf, link_poses, pose
 from scipy.spatial.transform import Rotation
 
 from ite_core.robot.importer.convert import import_robot
@@ -17,6 +16,7 @@ from ite_core.robot.importer.survey import AXES, Hints
 from ite_core.robot.links import leg_points
 from ite_core.robot.mechanics import Mechanics
 from ite_core.robot.urdf import display_urdf
+from random_urdf import Design, RandomUrdf, link_poses, pose
 
 EXAMPLES = Path(__file__).parents[4] / "examples"
 SQUARE_TURNS = Rotation.create_group("O").as_matrix().round()
@@ -115,7 +115,9 @@ def expanded(path, folder):
 
 
 def feet_of(robot, joint_end, link_form, point=(0, 0, 0)):
-    return [(link_form.format(name.removesuffix(joint_end)), point) for name in robot.urdf_names[2::3]]
+    return [
+        (link_form.format(name.removesuffix(joint_end)), point) for name in robot.urdf_names[2::3]
+    ]
 
 
 @pytest.mark.parametrize(
