@@ -74,3 +74,14 @@ def test_policy():
     policy = Policy.load(V1 / "policy.npz")
     assert policy.range_deg == (-15, 15)
     assert policy.gait_for(8).shape == (36,)
+
+
+def test_description_version_2():
+    robot = load_robot(V1.with_name("v2") / "description.yaml")
+    assert (robot.fingerprint, robot.leg_count, robot.servo.model) == (
+        "5aad74d3ae4f4fbc",
+        4,
+        "XL430-W250",
+    )
+    assert (robot.urdf_names[2], len(robot.first_gait)) == ("rear_left_tibia_joint", 24)
+    assert robot.to_urdf_angles(np.zeros(12))[2] == pytest.approx(1.72, abs=0.01)

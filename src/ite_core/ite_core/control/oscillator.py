@@ -15,14 +15,10 @@ from numpy.typing import ArrayLike
 from ite_core.errors import IteError
 from ite_core.robot.parts import PAPER_RANGES_RAD, Robot
 
-LEGS = 6
-JOINTS = 18
 PERIOD_S = 1.0
 SLOTS = 100
 CONTROL_PERIOD_S = 0.03
 LEVELS = 21  # searches keep to the grid 0, 0.05, ..., 1
-PARAMETER_COUNTS = (36, 54)
-JOINT_RANGES_RAD = np.array(PAPER_RANGES_RAD)  # hip, lift, knee
 
 # A value that should be a whole slot may arrive just under it, above all from float32.
 _SLOT_TOLERANCE = 1e-4

@@ -30,8 +30,6 @@ from ite_core.robot.parts import (
 __all__ = [
     "DEFAULT_DESCRIPTION",
     "JOINT_KINDS",
-    "JOINT_NAMES",
-    "SIDES",
     "Body",
     "CameraMount",
     "Foot",
@@ -48,8 +46,6 @@ __all__ = [
 
 FORMAT_VERSION = 2
 DEFAULT_DESCRIPTION = Path(__file__).parent.parent / "data" / "hexapod.yaml"
-JOINT_NAMES = tuple(f"leg{leg}_{kind}" for leg in range(6) for kind in JOINT_KINDS)
-SIDES = (1, 1, 1, -1, -1, -1)  # the sign of y for each leg
 
 _LEG_KEYS_OF_VERSION_2 = ("hip_z_m", "foot_forward_m", "stance_rad", "ranges_rad")
 

@@ -86,12 +86,15 @@ def _leg_links(mechanics: Mechanics, leg: int) -> list[Link]:
     # The shin ends within the foot, so that its corners never touch the floor first.
     thick, shin = _THICKNESS_M, min(_THICKNESS_M, foot.radius_m)
     stub = max(abs(coxa), 0.001)
+    # Only for the eye: over a pointed foot, the shin alone would be a wire.
+    calf = Shape("box", (thick, thick, 0.7 * tibia), (ahead, 0, -0.35 * tibia), collides=False)
     shapes = (
         (Shape("box", (thick, stub, thick), (ahead, side * coxa / 2, 0), collides=False),),
         (Shape("box", (thick, femur, thick), (ahead, side * femur / 2, 0)),),
         (
             Shape("box", (shin, shin, tibia), (ahead, 0, -tibia / 2)),
             Shape("sphere", (foot.radius_m,), (ahead, 0, -drop)),
+            *([calf] if shin < thick else []),
         ),
     )
     x, y, z = mechanics.hips_m[leg].tolist()

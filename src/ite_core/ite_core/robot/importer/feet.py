@@ -10,7 +10,7 @@ from ite_core.robot.importer.tree import Shape, Tree, transformed
 
 _FOOT_WORDS = {"foot", "feet", "tip", "toe", "end", "ee", "effector", "contact"}
 _MIN_SHIN_M = 0.01
-_SHIN_PER_FEMUR = 1.8  # the median of public hexapods
+_SHIN_PER_FEMUR = 1.8  # as on the common hobby hexapods
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def find_forward(legs: list[Limb], up: np.ndarray) -> tuple[np.ndarray, str]:
     """The way that the robot faces, and the evidence for it if that is not the root's x."""
     hips = np.array([leg.points_m[0] for leg in legs])
     hips = _level(hips - hips.mean(axis=0), up)
-    axes = [_unit(_level(axis, up)) for axis in np.eye(3) if abs(axis @ up) < 0.8]
+    axes = _level_axes(up)
     front = np.array([bool(leg.words & _FRONT_WORDS) for leg in legs])
     if 0 < front.sum() < len(legs) and np.linalg.norm(named := hips[front].mean(axis=0)) > 1e-3:
         named = _unit(named)
@@ -146,13 +146,12 @@ def _is_leg(limb: Limb, typical: list[Limb], vertical: np.ndarray) -> bool:
     others = [each for each in typical if each is not limb]
     if limb.words & _LEG_WORDS or any(_are_twins(limb, other) for other in others):
         return True
-    # One of a kind, as a neck or a tail is: then it is a leg only if it fills a gap.
-    hips = np.array([each.points_m[0] for each in others])
-    return (
-        len(limb.joints) == 3
-        and _lopsidedness_m(np.vstack([hips, limb.points_m[0]]), vertical)
-        < _lopsidedness_m(hips, vertical) - 1e-3
-    )
+    # One of a kind, as a neck or a tail is: then it is a leg only if it stands across from one.
+    hips = _level(np.array([each.points_m[0] for each in (limb, *others)]), vertical)
+    hips -= (hips.max(axis=0) + hips.min(axis=0)) / 2
+    mirrored = [hips[0] - 2 * axis * (hips[0] @ axis) for axis in _level_axes(vertical)]
+    nearest_m = np.linalg.norm(np.array(mirrored)[:, None] - hips[1:], axis=2).min()
+    return len(limb.joints) == 3 and nearest_m < 0.2 * femur_m
 
 
 def _are_twins(one: Limb, other: Limb) -> bool:
@@ -162,11 +161,9 @@ def _are_twins(one: Limb, other: Limb) -> bool:
     return bool(np.allclose(spans_m[0], spans_m[1], rtol=0.03, atol=0.001))
 
 
-def _lopsidedness_m(hips: np.ndarray, vertical: np.ndarray) -> float:
-    """The least asymmetry about any of the root's level axes."""
-    level = _level(hips - (hips.max(axis=0) + hips.min(axis=0)) / 2, vertical)
-    axes = [_unit(_level(axis, vertical)) for axis in np.eye(3) if abs(axis @ vertical) < 0.8]
-    return min(_asymmetry_m(level, axis) for axis in axes)
+def _level_axes(up: np.ndarray) -> list[np.ndarray]:
+    """Those of the root's axes that are not the vertical."""
+    return [_unit(_level(axis, up)) for axis in np.eye(3) if abs(axis @ up) < 0.8]
 
 
 def _asymmetry_m(points: np.ndarray, across: np.ndarray) -> float:

@@ -25,6 +25,13 @@ MAX_MEMORY_BYTES = 2**30
 
 _ABSENT = "/absent-package/"
 _KEYWORDS = {"include", "property", "macro", "arg", "if", "unless", "insert_block"}
+# A macro may have the name of the element that it writes.
+_URDF_TAGS = {
+    *("robot", "link", "joint", "parent", "child", "origin", "axis", "limit", "mimic", "dynamics"),
+    *("inertial", "inertia", "mass", "visual", "collision", "geometry", "material", "color"),
+    *("box", "cylinder", "sphere", "capsule", "mesh", "gazebo", "transmission", "actuator"),
+    *("sensor", "plugin", "camera", "imu"),
+}
 _SHIN_LENGTH = re.compile(
     r"(?=.*(tibia|shin|shank|calf|lower_?leg))(?=.*(len|^l_|_l$))", re.IGNORECASE
 )
@@ -102,13 +109,15 @@ class _Expansion:
                 self.shin_lengths[name] = float(element.getAttribute("value"))
 
 
-# A macro may have the name of the element that it writes.
-_URDF_TAGS = {
-    *("robot", "link", "joint", "parent", "child", "origin", "axis", "limit", "mimic", "dynamics"),
-    *("inertial", "inertia", "mass", "visual", "collision", "geometry", "material", "color"),
-    *("box", "cylinder", "sphere", "capsule", "mesh", "gazebo", "transmission", "actuator"),
-    *("sensor", "plugin", "camera", "imu"),
-}
+def _explained(error: Exception) -> str:
+    cause = error
+    while inner := getattr(cause, "exc", None):  # xacro wraps what an expression raises
+        cause = inner
+    if isinstance(cause, RecursionError):
+        return "its macros call each other without end"
+    if isinstance(cause, MemoryError):
+        return f"it needs over the limit of {MAX_MEMORY_BYTES // 2**30} GiB of memory"
+    return " ".join(str(error).split())[:300] or type(error).__name__
 
 
 def _expand(request: dict[str, Any]) -> dict[str, Any]:
@@ -118,12 +127,8 @@ def _expand(request: dict[str, Any]) -> dict[str, Any]:
         return {"error": "reading it needs xacro: run `pip install xacro`", "absent": []}
     try:
         reply: dict[str, Any] = {"urdf": expansion.run(request["path"], request["arguments"])}
-    except RecursionError:
-        reply = {"error": "its macros call each other without end"}
-    except MemoryError:
-        reply = {"error": f"it needs over the limit of {MAX_MEMORY_BYTES // 2**30} GiB of memory"}
     except Exception as error:  # the file's own expressions can raise anything
-        reply = {"error": " ".join(str(error).split())[:300] or type(error).__name__}
+        reply = {"error": _explained(error)}
     found = {name: getattr(expansion, name) for name in ("absent", "skipped", "shin_lengths")}
     return reply | found
 
