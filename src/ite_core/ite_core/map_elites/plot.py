@@ -58,7 +58,8 @@ def _draw_map(figure: Figure, axes: Axes, repertoire: Repertoire, quantity: str)
         ticks = np.arange(bins) if bins <= 8 else np.linspace(0, bins - 1, 5)
         centres = grid.low[first] + (ticks + 0.5) * (grid.high[first] - grid.low[first]) / bins
         axis.set_ticks((ticks + 0.5) * block, [f"{round(value, 2) + 0:g}" for value in centres])
-        axis.set_label_text(", and within each block ".join(f"d{k}" for k in dimensions))
+        inner = ", then ".join(f"d{k}" for k in dimensions[1:])
+        axis.set_label_text(f"d{first}, and within each block {inner}" if inner else f"d{first}")
         for edge in range(1, bins if block > 1 else 0):
             line(edge * block, color="black", linewidth=0.8)
     name = str(repertoire.provenance.get("descriptor", "descriptor"))[:40]
