@@ -168,9 +168,8 @@ class Supervisor:
             # A zero ends what the robot was doing by itself, but leaves a standing one as it is.
             at_rest = isinstance(self.behaviour, Stand)
             if commands.take_request() and (commands.wanted(now_s) or not at_rest):
-                self._fire(
-                    Event.COMMAND, self._now.reason if self.adaptation else "following cmd_vel"
-                )
+                reason = self._now.reason if self.adaptation else "following cmd_vel"
+                self._fire(Event.COMMAND, reason)
         if self._now.mode is Mode.DRIVING and not commands.wanted(now_s):
             self._fire(Event.DONE, "cmd_vel asks for no motion")
         for _ in Mode:  # A behaviour that takes over gets its first step at once.
@@ -221,10 +220,12 @@ class Supervisor:
         elif context.may_adapt_unasked:
             context.memory.auto_adaptations += 1
             self._fire(Event.ALARM, alarm.cause)
+        elif context.settings.auto_adapt and alarm.repair:
+            self._alarm = None  # The present gait still works.
         elif context.settings.auto_adapt:
-            count, self._alarm = context.memory.auto_adaptations, None if alarm.repair else alarm
+            count = context.memory.auto_adaptations
             reason = f"{alarm.cause}, after {count} adaptations in a row; inspect the robot"
-            return None if alarm.repair else StandReason(Code.NO_GAIT_FOUND, reason)
+            return StandReason(Code.NO_GAIT_FOUND, reason)
         elif alarm.tipping:
             return StandReason(Code.FELL_OVER, f"{alarm.cause}; auto_adapt is off: call trigger")
         elif isinstance(self.behaviour, OpenLoopWalk) and not self.behaviour.drop:
@@ -292,7 +293,7 @@ class Supervisor:
     def _halt(self, why: StandReason) -> None:
         self._end_adaptation(why.code, why.reason)
         self._continue_when_ready = False
-        if self._alarm and self._alarm.tipping:
+        if self._alarm and self._alarm.tipping:  # It has been answered by this stop.
             self._alarm = replace(self._alarm, tipping=False)
         self.context.commands.wait_for_let_go(self._now_s or 0.0)
         self._fire(_ENDINGS.get(why.code, Event.HALT), why.reason)

@@ -26,7 +26,7 @@ Hold a key to move; the robot stops when you let go.
   z   c   step left, step right                 x      quit (the arrow keys drive too)"""
 SIMULATION_KEYS = "  0 to 7  break that leg, or repair it          r      repair everything"
 # forward, sideways and turn, as shares of what the robot can do
-MOVES = {
+MOVES: dict[str, tuple[float, float, float]] = {
     "w": (1, 0, 0),
     "s": (-1, 0, 0),
     "a": (0, 0, 1),

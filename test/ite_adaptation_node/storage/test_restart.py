@@ -1,6 +1,7 @@
 """What outlives the process, and what is refused at start."""
 
 import json
+import shutil
 from dataclasses import fields
 from pathlib import Path
 
@@ -140,6 +141,19 @@ def test_a_memory_that_cannot_be_trusted_is_refused_by_name(make_walker, edit, c
     path.write_text(json.dumps(json.loads(path.read_text()) | edit))
     with pytest.raises(IteError, match=rf"memory\.json .*{complaint}"):
         robot.reboot()
+
+
+@pytest.mark.parametrize(("version", "speed_m_s"), [("v1", 0.30), ("v2", 0.39)])
+def test_it_drives_on_the_memory_that_a_release_wrote(make_robot, tmp_path, version, speed_m_s):
+    stored = Path(__file__).parents[2] / "stored_formats" / version / "memory.json"
+    (tmp_path / "state").mkdir()
+    shutil.copy(stored, tmp_path / "state")
+    robot = make_robot(map="", steers=True, auto_adapt=False, use_servo_faults=False)
+    robot.command = (0.2, 0, 0)
+    robot.tick()
+    assert robot.gait == pytest.approx(json.loads(stored.read_text())["gait"]["params"])
+    assert robot.context.pilot.capability.forward_m_s == pytest.approx(speed_m_s, abs=0.03)
+    assert (robot.context.pilot.self_model is None) is (version == "v1")
 
 
 def test_two_nodes_cannot_share_a_memory(make_robot):

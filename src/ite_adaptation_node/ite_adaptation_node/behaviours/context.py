@@ -36,6 +36,7 @@ class Context:
         self.memory = store.memory
         self.pilot_settings = pilot_settings
         self.news: list[News] = []
+        self._saved_s = -math.inf
         self._start()
 
     @property

@@ -38,7 +38,8 @@ class RobotFiles:
         return files
 
     def new_search(self, **settings: Any) -> MapSearch:
-        return MapSearch(self.repertoires, **settings | {"legged": True})
+        settings.pop("legged", None)  # A log repeats it.
+        return MapSearch(self.repertoires, **settings, legged=True)
 
     @property
     def warnings(self) -> set[str]:

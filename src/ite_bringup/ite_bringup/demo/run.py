@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,12 @@ from ite_bringup.demo.plan import Plan
 from ite_bringup.demo.show import Show
 from ite_bringup.stack import Stack
 from ite_core import IteError, Repertoire
+from ite_core.adapt.trial_log import read_log
 from ite_core.control.oscillator import first_gait
 from ite_core.report.drive import write_drive_report
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
+from ite_core.self_model import SelfModel
 from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import Terrain
@@ -37,6 +40,8 @@ def run_demo(plan: Plan, out: Path, say: Callable[[str], None]) -> tuple[dict[st
         show = Show(plan, robot, seen, follower, say)
         result = show.perform()
     damages, record = parse_damages(show.damages, robot), show.record()
+    if result["log"] and (fits := read_log(result["log"]).notes("self_model")):
+        record = replace(record, self_model=SelfModel.from_dict(robot, fits[-1]["model"]))
     scenario = Scenario(robot, damages, Terrain(slope_deg=launch.slope))
     result["damaged_speed"] = walk(first_gait(robot), scenario).speed
     say("Driving the same robot without adaptation, for the report")

@@ -143,7 +143,7 @@ class Show:
         unharmed = not first and speed_m_s >= HARMLESS_SHARE * intact_m_s
         figures = record.summary()
         arrived = figures["reached"] == figures["goals"] and status.state != State.NEEDS_HELP
-        noticed = first and not self._plan.trigger
+        noticed_s = to_seconds(first.started) if first and not self._plan.trigger else None
         misses_m = [
             np.linalg.norm(record.positions_m[:, :2] - goal_m, axis=1).min()
             for goal_m in record.course.goals_m[: figures["reached"]]
@@ -152,7 +152,7 @@ class Show:
             "intact_speed": intact_m_s,
             "adapted_speed": speed_m_s if adapted or unharmed else None,
             "trials": self._trials,
-            "detection_seconds": to_seconds(first.started) - self._damaged_s if noticed else None,
+            "detection_seconds": noticed_s - self._damaged_s if noticed_s else None,
             "recovery_seconds": self._adapted_s - self._damaged_s if adapted else None,
             "recovered": arrived and (adapted or unharmed),
             "message": self._message(status),
@@ -185,7 +185,9 @@ class Show:
             else:
                 true_m_s = self._speed_on_straights(start_s, end_s)
             self._trials.append(trial_values(trial) | {"true_speed": true_m_s})
-            self._tell(end_s, trial_line(trial, None if math.isnan(true_m_s) else true_m_s))
+            # A steered trial tells the gait's top speed, which the course may not have asked for.
+            comparable = self._plan.straight_trials and not math.isnan(true_m_s)
+            self._tell(end_s, trial_line(trial, true_m_s if comparable else None))
         for status in seen.statuses[self._statuses_told :]:
             if status.trials > len(self._trials) and status.adaptations == 1:
                 break
