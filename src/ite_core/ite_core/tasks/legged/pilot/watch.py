@@ -27,7 +27,10 @@ class MotionWatch:
         """Whether the twist has been off by more than `share` of itself for about `seconds`."""
         before = self._past[0][1]
         expected = reading.rehearsed + reading.features @ before.weights
+        # The correction is linear, so it cannot learn how strokes disturb each other.
+        strokes = np.abs(reading.features[1:])
         margin = math.hypot(
+            0.5 * (strokes.sum() - strokes.max()),
             share * float(np.linalg.norm(expected)),
             SMALLEST_CHANGE,
             2.5 * before.deviation(reading.features),
