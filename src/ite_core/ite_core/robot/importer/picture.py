@@ -31,7 +31,12 @@ def draw_overlay(imported: Imported) -> Figure:
     ]
     joints_m = [[poses[joint.child][:3, 3] for joint in leg.joints] for leg in found.legs]
     theirs_m = np.concatenate([joints_m, found.feet_m(poses)[:, None]], axis=1)
-    ours_m = leg_points(Mechanics.of(robot), robot.stance_rad)
+    mechanics = Mechanics.of(robot)
+    ours_m = leg_points(mechanics, robot.stance_rad)
+    # The lift and knee are drawn in the foot's plane, which may lie beside the hip.
+    yaws_rad = mechanics.yaws_rad - robot.stance_rad[::3]
+    forward = np.column_stack([np.cos(yaws_rad), np.sin(yaws_rad)])
+    ours_m[:, 1:3, :2] += (forward * mechanics.foot_forward_m[:, None])[:, None]
 
     figure = Figure(figsize=(12, 7), layout="constrained")
     figure.suptitle(
