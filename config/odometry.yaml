@@ -6,6 +6,11 @@
     color_topic: color/image_raw
     depth_topic: depth/image_raw
     camera_info_topic: color/camera_info
+    imu_topic: imu
+    reliability: auto  # as the publisher's; or reliable, best_effort
+    depth_unit_m: 0.0  # 0: millimetres, or metres in floats
+    depth_is_rectified: false
+    mask: ""
     max_stamp_difference_s: 0.025
     silence_s: 0.5
 

@@ -13,7 +13,8 @@ from ite_core.robot.description import load_robot
 from ite_odometry.frames import Intrinsics, make_frame, to_metres
 from ite_sim_bridge.camera import SimCamera
 
-MOUNT = load_robot().camera
+ROBOT = load_robot()
+MOUNT = ROBOT.camera
 VIEW = Intrinsics(*SimCamera.intrinsics)
 PERIOD_S = 0.06
 START_S = 100.0
@@ -33,11 +34,11 @@ def render(camera, pose):
 
 
 @cache
-def walk(count=30, **camera_options):
+def walk(count=30, speed_m_s=0.3, **camera_options):
     """For each frame: its stamp, colour, depth in mm, and the true body and camera poses."""
     camera, shots = SimCamera(MOUNT, seed=3, **camera_options), []
     for index in range(count):
-        pose = body_pose(index * PERIOD_S)
+        pose = body_pose(index * PERIOD_S, speed_m_s)
         colour, depth_mm = render(camera, pose)
         body = np.linalg.inv(body_pose(0.0)) @ pose
         optical = np.linalg.inv(MOUNT.optical_pose) @ body @ MOUNT.optical_pose

@@ -11,7 +11,7 @@ import pytest
 # Numba keeps what it compiles on disk. Started cold, each worker and node would compile it again.
 WARM_UPS = (
     "from ite_core.cli.main import main; main(['walk', '--engine', 'batch'])",
-    "import odometry_helpers as h; h.walk(2); from ite_odometry.tracking import tracker as t;"
+    "import odometry_helpers as h; h.walk(2); from ite_odometry.tracking import warm_up as t;"
     " t.warm_up()",
 )
 

@@ -4,9 +4,6 @@ python benchmarks/odometry/real_recordings.py FOLDER... [--cache DIR]
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -27,31 +24,38 @@ def errors_mm(estimate: Trajectory, truth: Trajectory) -> tuple[float, float]:
     return 1e3 * trajectory_error_m(*pair), 1e3 * float(np.sqrt(np.mean(apart_m**2)))
 
 
-def row(folder: Path, cache: Path | None) -> str:
+def row(folder: Path, cache: Path | None, with_stock: bool) -> str:
     recording = open_tum(folder)
     if recording.truth is None:
         raise SystemExit(f"{folder} has no groundtruth.txt")
     frames = [frame for frame in recording.frames if isinstance(frame, Frame)]
     ours = replay(frames)
     errors = [errors_mm(ours.trajectory, recording.truth)]
-    for method in stock.METHODS:
+    for method in stock.METHODS if with_stock else ():
         runs = (stock.track(method, frames, cache, depth_m)[0] for depth_m in MAX_DEPTHS_M)
         estimates = (Trajectory(ours.trajectory.times_s, poses) for poses in runs)
         errors.append(min(errors_mm(estimate, recording.truth) for estimate in estimates))
     cells = [f"{fitted:.1f} / {unfitted:.0f}" for fitted, unfitted in errors]
-    return f"| {folder.name} | {len(frames)} | {(ours.states > 0).sum()} | {' | '.join(cells)} |"
+    pair = matched(ours.trajectory, recording.truth)
+    assert pair is not None
+    our_m, true_m = (np.linalg.norm(each.positions_m, axis=1) for each in pair)
+    reach = f"{our_m[true_m.argmax()] / true_m.max() - 1:+.1%} of {true_m.max():.2f} m"
+    counts = f"{len(frames)} | {(ours.states > 0).sum()} | {len(ours.warnings)}"
+    return f"| {folder.name} | {counts} | {reach} | {' | '.join(cells)} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--cache", type=Path, help="keep the stock methods' results here")
+    parser.add_argument("--ours-only", action="store_true")
     args = parser.parse_args()
     print("RMS error in mm, after the best rigid fit / from the first pose")
-    print(f"| recording | frames | flagged | ours | {' | '.join(stock.METHODS)} |")
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for line in pool.map(partial(row, cache=args.cache), args.folders):
-            print(line, flush=True)
+    print(
+        f"| name | frames | flagged | warnings | farthest | ours | {' | '.join(stock.METHODS)} |"
+    )
+    for folder in args.folders:
+        print(row(folder, args.cache, not args.ours_only), flush=True)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,6 @@ python benchmarks/odometry/simulated_trials.py [--map F] [--trials 50] [--seed 1
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +15,8 @@ from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
 from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
+from ite_odometry.body.estimator import Estimator
 from ite_odometry.frames import Frame, Intrinsics, make_frame, to_metres
-from ite_odometry.odometer import Odometer
-from ite_odometry.tracking.tracker import Tracker
 from ite_sim_bridge.camera import SimCamera
 
 DAMAGES = ("C1", "C2", "C3", "C4", "C5", "C6", "leg2:removed", "leg4.knee:stuck=30")
@@ -29,7 +25,9 @@ FLAGGED_S = 0.15  # lost or degraded for longer than this
 LARGE_ERROR_M = 0.10
 
 
-def film(repertoire: Repertoire, seed: int, trial: int) -> tuple[list[Frame], np.ndarray]:
+def film(
+    repertoire: Repertoire, seed: int, trial: int, people: int = 0
+) -> tuple[list[Frame], np.ndarray]:
     """One of the faster half of the gaits on a damaged robot, somewhere in the hall.
 
     Returns the frames, and the body's true poses relative to its first.
@@ -42,10 +40,12 @@ def film(repertoire: Repertoire, seed: int, trial: int) -> tuple[list[Frame], np
     heading = Rotation.from_euler("z", rng.uniform(-np.pi, np.pi))
     positions = heading.apply(trace.positions_m) + np.append(rng.uniform(-30, 30, 2), 0.0)
     turns = heading * Rotation.from_quat(trace.quaternions)
-    camera = SimCamera(robot.camera, int(rng.integers(2**31)))
+    camera = SimCamera(robot.camera, int(rng.integers(2**31)), people=people)
     view, frames, poses = Intrinsics(*camera.intrinsics), [], []
     for tick in range(0, len(positions), TICKS_PER_FRAME):
-        colour, depth_mm = camera.render(positions[tick], turns[tick].as_quat())
+        colour, depth_mm = camera.render(
+            positions[tick], turns[tick].as_quat(), trace.times_s[tick]
+        )
         frames.append(make_frame(trace.times_s[tick], colour, to_metres(depth_mm, 1000), view))
         poses.append(np.eye(4))
         poses[-1][:3, :3], poses[-1][:3, 3] = turns[tick].as_matrix(), positions[tick]
@@ -55,22 +55,20 @@ def film(repertoire: Repertoire, seed: int, trial: int) -> tuple[list[Frame], np
 def measure(trial: int, args: argparse.Namespace) -> dict[str, float]:
     frames, truth = film(Repertoire.load(args.map), args.seed, trial)
     mount = load_robot().camera.optical_pose
-    tracker, odometer, flagged_frames = Tracker(), Odometer(mount), 0
-    for frame in frames:
-        step = tracker.track(frame)
-        odometer.add(step)
-        flagged_frames += step.verdict.state > 0
+    estimator = Estimator(load_robot())
+    steps, totals = [estimator.track(frame) for frame in frames], estimator.odometer.totals
+    flagged_frames = sum(step.verdict.state > 0 for step in steps)
     result = {
         "truth": truth[-1, 0, 3],
-        "ours": odometer.pose[0, 3],
-        "std": odometer.distance_variance**0.5,
-        "flagged": odometer.lost_seconds + odometer.degraded_seconds > FLAGGED_S,
-        "lost": odometer.lost_seconds > FLAGGED_S,
+        "ours": (mount @ steps[-1].pose @ np.linalg.inv(mount))[0, 3],
+        "std": totals.distance_variance**0.5,
+        "flagged": totals.lost_seconds + totals.degraded_seconds > FLAGGED_S,
+        "lost": totals.lost_seconds > FLAGGED_S,
         "flagged_frames": flagged_frames / len(frames),
     }
     for method in stock.METHODS:
         result[method] = np.nan
-        if method != "legacy hybrid" or trial < args.legacy_trials:
+        if trial < args.stock_trials:
             last_pose = stock.track(method, frames, args.cache)[0][-1]
             result[method] = (mount @ last_pose @ np.linalg.inv(mount))[0, 3]
     return result
@@ -104,10 +102,9 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cache", type=Path, help="keep the stock methods' results here")
-    parser.add_argument("--legacy-trials", type=int, default=50, help="for the slowest method")
+    parser.add_argument("--stock-trials", type=int, default=50, help="for Open3D, which is slow")
     args = parser.parse_args()
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        trials = list(pool.map(partial(measure, args=args), range(args.trials)))
+    trials = [measure(trial, args) for trial in range(args.trials)]
     report({key: np.array([trial[key] for trial in trials]) for key in trials[0]})
 
 

@@ -8,7 +8,6 @@
 
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
-  <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>ite_core</exec_depend>
   <exec_depend>ite_msgs</exec_depend>
   <exec_depend>ite_ros_support</exec_depend>

@@ -6,17 +6,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
+from scipy.ndimage import map_coordinates
 
 from ite_core.errors import IteError
 from ite_odometry.frames import BadFrame, Frame, Intrinsics, make_frame
-from ite_odometry.inputs.calibration import register_depth, undistort
+from ite_odometry.inputs.calibration import Calibration, register_depth, undistort
 from ite_odometry.inputs.feed import CameraFeed
-from ite_odometry.inputs.images import colour_from_message, depth_from_message
+from ite_odometry.inputs.images import colour_from_message, depth_from_message, read_mask
 from ite_odometry.inputs.pairing import Pairer
 from ite_odometry.inputs.silence import explain_silence
 from ite_odometry.settings import CameraSettings
 from ite_odometry.tracking.tracker import Tracker
-from odometry_helpers import VIEW, header, image_fields, info_fields, walk
+from ite_ros_support.mounts import Mounts
+from odometry_helpers import VIEW, header, image_fields, info_fields, to_frame, walk
 
 RGB = np.random.default_rng(0).integers(0, 256, (48, 64, 3), np.uint8)
 ALPHA = np.full((48, 64, 1), 9, np.uint8)
@@ -31,8 +34,8 @@ def info(view=VIEW, **changes):
     return SimpleNamespace(**info_fields(view) | {"d": [], "distortion_model": ""} | changes)
 
 
-def fed(colour=None, depth=None, calibration=None, **settings):
-    feed = CameraFeed(CameraSettings(**settings))
+def fed(colour=None, depth=None, calibration=None, mounts=None, **settings):
+    feed = CameraFeed(CameraSettings(**settings), mounts=mounts)
     feed.add_colour(colour or image(walk()[0].colour, "rgb8"))
     feed.add_depth(depth or image(walk()[0].depth_mm, "16UC1"))
     assert feed.take() is None  # the calibration comes late
@@ -150,7 +153,7 @@ def test_images_of_other_sizes_keep_their_geometry(scales):
         ({"calibration": info(k=np.full(9, np.nan))}, "intrinsics are empty or invalid"),
         ({"calibration": info(k=VIEW.resized(640, 480).matrix.ravel())}, "do not fit a 320 x 240"),
         ({"calibration": info(VIEW.resized(320, 180))}, "mismatched sizes"),
-        ({"calibration": info(d=[0.1], distortion_model="equidistant")}, "distortion model"),
+        ({"calibration": info(d=[0.1], distortion_model="fov")}, "distortion model"),
         ({"depth": image(RGB, "rgb8")}, "depth/image_raw: unknown depth encoding 'rgb8'"),
         ({"depth": image(np.ones((48, 48), np.uint16), "16UC1")}, "320 x 240 and depth 48 x 48"),
         ({"colour": image(RGB[:2], "rgb8")}, "the colour image is 64 x 2"),
@@ -188,7 +191,7 @@ def test_undistortion_puts_a_point_back_on_its_ray():
     factor = 1 + k1 * (x * x + y * y)
     gray = np.zeros((240, 320), np.float32)
     gray[round(VIEW.cy + VIEW.fy * y * factor), round(VIEW.cx + VIEW.fx * x * factor)] = 1.0
-    frame = undistort(Frame(0.0, gray, gray, VIEW), (k1,))
+    frame = undistort(Frame(0.0, gray, gray, VIEW), Calibration(VIEW, (k1,)))
     for pixels in (frame.gray, np.nan_to_num(frame.depth_m)):
         found = np.unravel_index(pixels.argmax(), pixels.shape)
         assert found == pytest.approx((VIEW.cy + VIEW.fy * y, VIEW.cx + VIEW.fx * x), abs=1.1)
@@ -199,3 +202,81 @@ def test_silence_points_to_the_image_topics_that_exist():
     verdict = explain_silence(feed, (True, False), ["color/image_raw", "/camera/depth/image_rect"])
     assert "nobody publishes depth/image_raw" in verdict.detail
     assert "/camera/depth/image_rect" in verdict.detail
+
+
+def test_an_image_from_before_the_clock_went_back_never_pairs():
+    pairer = Pairer(0.025)
+    pairer.colour.add(100.0, "old")
+    pairer.colour.add(0.0, "new")
+    pairer.depth.add(100.0, None)
+    assert pairer.take() is None
+
+
+@pytest.mark.parametrize("k1", [0.0, -0.1])
+def test_an_equidistant_lens_is_tracked(k1):
+    """The walk is bent by the model's inverse: from each pixel's radius to its ray's angle."""
+    v, u = np.mgrid[:240, :320]
+    x, y = (u - VIEW.cx) / VIEW.fx, (v - VIEW.cy) / VIEW.fy
+    angles = np.linspace(0, 1.2, 500)
+    stretch = np.tan(np.interp(np.hypot(x, y), angles + k1 * angles**3, angles)) / np.hypot(x, y)
+    source = [VIEW.cy + VIEW.fy * y * stretch, VIEW.cx + VIEW.fx * x * stretch]
+    tracker, lens = Tracker(), info(d=[k1, 0, 0, 0], distortion_model="equidistant")
+    for shot in walk()[:10]:
+        colour = image(map_coordinates(shot.colour[..., 1], source, order=1), "mono8", shot.time_s)
+        depth = image(map_coordinates(shot.depth_mm, source, order=0), "16UC1", shot.time_s)
+        step = tracker.track(fed(colour, depth, lens))
+        assert step.verdict.reason == ""
+    assert step.pose == pytest.approx(shot.optical, abs=0.003)
+
+
+def test_rectified_depth_is_not_straightened_again():
+    lens = info(d=[-0.2, 0, 0, 0, 0, 0, 0, 0], distortion_model="rational_polynomial")
+    sent, both, one = (
+        to_frame(walk()[0]),
+        fed(calibration=lens),
+        fed(calibration=lens, depth_is_rectified=True),
+    )
+    assert np.array_equal(one.depth_m, sent.depth_m, equal_nan=True)
+    assert not np.array_equal(both.depth_m, sent.depth_m, equal_nan=True)
+    assert np.array_equal(one.gray, both.gray)
+    assert not np.array_equal(one.gray, sent.gray)
+
+
+def test_depth_is_registered_by_the_drivers_fixed_transform():
+    depth_mm = np.full((240, 320), 4000, np.uint16)
+    depth_mm[100:140, 140:180] = 1000
+    pose = SimpleNamespace(
+        translation=SimpleNamespace(x=0.1, y=0, z=0), rotation=SimpleNamespace(x=0, y=0, z=0, w=1)
+    )
+    link = SimpleNamespace(header=header(0), child_frame_id="depth_optical", transform=pose)
+    mounts = Mounts("base_link", None)
+    mounts.hear(SimpleNamespace(transforms=[link]))
+    frame = fed(depth=image(depth_mm, "16UC1", frame_id="depth_optical"), mounts=mounts)
+    column = np.argwhere(frame.depth_m < 2)[:, 1].mean()
+    assert (column - frame.intrinsics.cx) / frame.intrinsics.fx == pytest.approx(0.1, abs=0.004)
+    assert frame.registration_doubt == ""
+
+
+def test_floating_point_depth_in_millimetres_is_named_and_can_be_mended():
+    depth = image(walk()[0].depth_mm.astype(np.float32), "32FC1")
+    verdict = Tracker().track(fed(depth=depth)).verdict
+    assert (verdict.state.name, verdict.reason) == ("LOST", "wrong_scale")
+    assert "millimetres, set depth_unit_m to 0.001" in verdict.detail
+    mended = fed(depth=depth, depth_unit_m=0.001).depth_m
+    assert np.array_equal(mended, fed().depth_m, equal_nan=True)
+
+
+@pytest.mark.parametrize("mode", ["1", "L", "RGB", "RGBA", "I;16", "0 and 1"])
+def test_a_mask_as_drawing_programs_save_it(tmp_path, mode):
+    kept = np.ones((60, 80), np.uint8)
+    kept[50:] = 0
+    pictures = {
+        "RGBA": Image.fromarray(np.dstack([0 * kept] * 3 + [255 * (1 - kept)])),
+        "I;16": Image.fromarray(kept * np.uint16(65535)),
+        "0 and 1": Image.fromarray(kept),
+    }
+    (pictures.get(mode) or Image.fromarray(255 * kept).convert(mode)).save(tmp_path / "mask.png")
+    assert np.array_equal(read_mask(tmp_path / "mask.png"), kept == 0)
+    Image.fromarray(255 * (1 - kept)).save(tmp_path / "inverted.png")
+    with pytest.raises(IteError, match="hides 83% of the view"):
+        read_mask(tmp_path / "inverted.png")

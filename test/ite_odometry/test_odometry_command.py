@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from ite_core.cli.main import main
 from ite_core.doctor import Subject
+from ite_core.robot.description import DEFAULT_DESCRIPTION
 from ite_odometry.checks import checks, import_remedy
 from odometry_helpers import VIEW, header, image_fields, walk
 
@@ -79,6 +80,15 @@ def test_a_corrupt_image_is_named_once_and_costs_one_frame(folder, capfd):
     assert (json.loads(out)["frames"], json.loads(out)["lost_frames"]) == (COUNT, 1)
     assert len(err.splitlines()) == 1
     assert "d2.png is corrupt" in err
+    assert json.loads(out)["warnings"] == [err.strip().removeprefix("warning: ")]
+
+
+def test_a_description_exposes_wrong_depth_units(folder, ite_json):
+    robot = ("--description", DEFAULT_DESCRIPTION)
+    assert ite_json("odometry", folder, *robot)["warnings"] == []
+    result = ite_json("odometry", folder, *robot, "--depth-scale", 1000)
+    assert result["reasons"] == {"wrong_scale": COUNT}
+    assert ["5 times too large" in warning for warning in result["warnings"]] == [True]
 
 
 def test_a_broken_ground_truth_does_not_stop_the_tracking(folder, capfd):

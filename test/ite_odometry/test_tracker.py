@@ -1,6 +1,7 @@
 """The tracker against rendered walks, whose poses are known."""
 
 from dataclasses import replace
+from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,8 +11,9 @@ from hypothesis import strategies as st
 from scipy.ndimage import affine_transform, gaussian_filter
 from scipy.spatial.transform import Rotation
 
+from ite_odometry.body.odometer import Odometer
 from ite_odometry.frames import BadFrame, Frame, Intrinsics, make_frame, to_metres
-from ite_odometry.odometer import Odometer
+from ite_odometry.recordings.trajectory import nearest_in_time
 from ite_odometry.recordings.tum import open_tum
 from ite_odometry.settings import TrackerSettings
 from ite_odometry.tracking import rigid
@@ -19,14 +21,14 @@ from ite_odometry.tracking.cadence import Cadence
 from ite_odometry.tracking.judge import State
 from ite_odometry.tracking.open3d_solvers import DenseView, align_dense, register_globally
 from ite_odometry.tracking.pyramid import POINT_SALIENCE, Pyramid
-from ite_odometry.tracking.registration import RegistrationCheck
+from ite_odometry.tracking.registration import Registration
 from ite_odometry.tracking.tracker import Tracker
 from ite_sim_bridge.camera import SimCamera
 from odometry_helpers import MOUNT, PERIOD_S, VIEW, body_pose, render, to_frame, walk
 
 
 def track(frames, settings=None):
-    tracker, odometer, steps = Tracker(settings), Odometer(MOUNT.optical_pose), []
+    tracker, odometer, steps = Tracker(settings), Odometer(MOUNT.optical_pose, 0.16), []
     for frame in frames:
         steps.append(tracker.track(frame))
         odometer.add(steps[-1])
@@ -45,9 +47,9 @@ def test_a_shaking_walk_is_measured_within_a_percent_and_within_its_covariance()
     steps, odometer = track(map(to_frame, walk()))
     assert set(states(steps)) == {State.OK}
     assert error_m(odometer, walk()[-1]) < 0.01 * walk()[-1].body[0, 3]
-    assert error_m(odometer, walk()[-1]) < 2 * odometer.distance_variance**0.5 < 0.02
+    assert error_m(odometer, walk()[-1]) < 2 * odometer.totals.distance_variance**0.5 < 0.02
     assert np.linalg.eigvalsh(odometer.covariance).min() > 0
-    assert (odometer.lost_seconds, odometer.degraded_seconds) == (0, 0)
+    assert (odometer.totals.lost_seconds, odometer.totals.degraded_seconds) == (0, 0)
 
 
 def test_turning_on_the_spot_is_not_progress():
@@ -59,7 +61,7 @@ def test_turning_on_the_spot_is_not_progress():
     steps, odometer = track(frames)
     assert np.linalg.norm(steps[-1].pose[:3, 3]) > 0.15
     assert rigid.to_vector(odometer.pose) == pytest.approx([0, 0, 0, 0, 0, 1.5], abs=0.01)
-    assert odometer.twist == pytest.approx([0, 0, 0, 0, 0, 0.1 / PERIOD_S], abs=0.05)
+    assert odometer.mean.twist == pytest.approx([0, 0, 0, 0, 0, 0.1 / PERIOD_S], abs=0.05)
 
 
 def test_a_faint_floor_is_not_read_short():
@@ -87,7 +89,7 @@ def test_a_fault_is_named_in_every_frame_and_tracking_recovers(reason):
     assert [step.verdict.reason for step in steps[4:8]] == [reason] * 4
     assert State.OK not in states(steps[4:8])
     assert states(steps[-2:]) == [State.OK] * 2
-    assert error_m(odometer, shots[-1]) < 2 * odometer.distance_variance**0.5
+    assert error_m(odometer, shots[-1]) < 2 * odometer.totals.distance_variance**0.5
 
 
 @pytest.mark.parametrize(
@@ -104,7 +106,7 @@ def test_a_blank_floor_never_gives_a_confident_wrong_pose(scene):
     shots = walk(10, **scene)
     steps, odometer = track(map(to_frame, shots))
     assert states(steps).count(State.OK) <= 3
-    assert error_m(odometer, shots[-1]) < 2 * odometer.distance_variance**0.5
+    assert error_m(odometer, shots[-1]) < 2 * odometer.totals.distance_variance**0.5
 
 
 def test_a_gap_is_lost_time_even_if_the_pose_is_found_again():
@@ -112,7 +114,7 @@ def test_a_gap_is_lost_time_even_if_the_pose_is_found_again():
     steps, odometer = track([*map(to_frame, walk()[:4]), *later])
     assert states(steps) == [State.OK] * 4 + [State.LOST] + [State.OK] * 2
     assert steps[4].verdict.reason == "gap"
-    assert odometer.lost_seconds == pytest.approx(1.0 + 3 * PERIOD_S)
+    assert odometer.totals.lost_seconds == pytest.approx(1.0 + 3 * PERIOD_S)
     assert error_m(odometer, walk()[8]) < 0.005
 
 
@@ -157,13 +159,13 @@ def test_a_change_of_resolution_restarts_tracking():
 
 
 def test_silence_is_counted_once():
-    tracker, odometer = Tracker(), Odometer(MOUNT.optical_pose)
+    tracker, odometer = Tracker(), Odometer(MOUNT.optical_pose, 0.16)
     for shot in walk()[:2]:
         odometer.add(tracker.track(to_frame(shot)))
     odometer.add_silence(0.5)
-    assert odometer.lost_seconds == pytest.approx(0.5)
+    assert odometer.totals.lost_seconds == pytest.approx(0.5)
     odometer.add(tracker.track(to_frame(walk()[16])))
-    assert odometer.lost_seconds == pytest.approx(15 * PERIOD_S)
+    assert odometer.totals.lost_seconds == pytest.approx(15 * PERIOD_S)
 
 
 @pytest.mark.parametrize(
@@ -188,19 +190,25 @@ def test_breaks_in_the_stamps(stamps, reason, state):
 
 
 def test_open3d_alone_comes_close_to_the_motion():
-    before, after = (DenseView(Pyramid(to_frame(shot), 0.1, 8.0)) for shot in walk()[:2])
+    before, after = (DenseView(Pyramid.of(to_frame(shot), 0.1, 8.0)) for shot in walk()[:2])
     truth = rigid.inverse(walk()[1].optical)
     left = rigid.to_vector(align_dense(before, after, np.eye(4)) @ rigid.inverse(truth))
     assert np.linalg.norm(left) < 0.4 * np.linalg.norm(rigid.to_vector(truth))
 
 
 def test_open3d_registers_real_frames_without_a_guess(shared_data):
-    recording = open_tum(shared_data / "rgbd/princeton_box")
-    frames = list(recording.frames)
-    views = (DenseView(Pyramid(frames[index], 0.1, 8.0)) for index in (0, 20))
-    truth = rigid.inverse(recording.truth.poses[20])
-    left = rigid.to_vector(register_globally(*views) @ rigid.inverse(truth))
-    assert np.linalg.norm(left) < 0.4 * np.linalg.norm(rigid.to_vector(truth))
+    """RANSAC only offers a start, and may miss, so the median of several turns is judged."""
+    recording = open_tum(shared_data / "rgbd/tum_fr1_rpy")
+    frames, truth = list(islice(recording.frames, 0, 51, 10)), recording.truth
+    poses = truth.poses[nearest_in_time(np.array([each.time_s for each in frames]), truth.times_s)]
+    views, shares = [DenseView(Pyramid.of(frame, 0.1, 8.0)) for frame in frames], []
+    for index in range(5):
+        motion = rigid.inverse(poses[index + 1]) @ poses[index]
+        left = register_globally(*views[index : index + 2]) @ rigid.inverse(motion)
+        shares.append(
+            np.linalg.norm(rigid.to_vector(left)) / np.linalg.norm(rigid.to_vector(motion))
+        )
+    assert np.median(shares) < 0.6
 
 
 def test_colour_with_another_focal_length_loses_weight(shared_data):
@@ -216,7 +224,7 @@ def test_colour_with_another_focal_length_loses_weight(shared_data):
 
 @pytest.mark.parametrize(("zooms", "unregistered"), [((-0.06, -0.08), True), ((-0.2, 0.1), False)])
 def test_only_a_steady_disagreement_means_unregistered(zooms, unregistered):
-    check = RegistrationCheck()
+    check = Registration()
     for zoom in zooms * 15:
         check.add(SimpleNamespace(zoom=zoom, zoom_information=1e5))
     assert check.looks_unregistered == unregistered
@@ -234,7 +242,7 @@ def test_a_plain_box_is_not_tracked_by_its_outline():
     """Floor beside a nearer surface gives no texture points; floor elsewhere does."""
     frame = to_frame(walk()[0])
     frame.depth_m[100:, 120:200] = 0.3
-    level = Pyramid(frame, 0.1, 8.0).levels[0]
+    level = Pyramid.of(frame, 0.1, 8.0).levels[0]
     x, y, z = level.points[:, :3].T
     floor = (z > 0.4) & (y > 0) & (y / z < 0.3)
     from_box_px = np.abs(x / z) * level.lens[0] - 20
@@ -269,7 +277,7 @@ def test_no_sequence_of_frames_breaks_the_tracker(sequence):
         time_s = frames[-1].time_s + elapsed_s
         frames.append(Frame(time_s, picture(gray), to_metres(picture(depth), 0.5), view))
     steps, odometer = track(frames)
-    assert np.isfinite([*odometer.pose.flat, *odometer.covariance.flat, *odometer.twist]).all()
+    assert np.isfinite([*odometer.pose.flat, *odometer.covariance.flat, *odometer.mean.twist]).all()
     assert all(np.linalg.eigvalsh(step.covariance).min() >= 0 for step in steps)
 
 

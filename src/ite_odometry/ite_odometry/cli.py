@@ -58,18 +58,33 @@ def register(subparsers: Subparsers) -> None:
     for name in ("color", "depth", "camera-info"):
         add(f"--{name}-topic", default="", metavar="TOPIC", help="in a bag (default: found)")
     add("--depth-info-topic", default="", metavar="TOPIC", help="to register a bag's depth")
+    add("--mask", type=Path, metavar="F.png", help="a picture that is black where not to look")
+    add(
+        "--description",
+        type=Path,
+        metavar="F.yaml",
+        help="the robot that recorded it, to check the depth's units and the camera's mount",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     recording = _open(args)
     _check_outputs(args, recording)
     _require("open3d")
+    from ite_core.robot.description import load_robot
+    from ite_odometry.body.estimator import Estimator
+    from ite_odometry.inputs.images import read_mask
     from ite_odometry.recordings.replay import replay
     from ite_odometry.recordings.trajectory import matched, trajectory_error_m
+    from ite_odometry.tracking.tracker import Tracker
 
+    mask = read_mask(args.mask) if args.mask else None
+    robot = load_robot(args.description) if args.description else None
+    tracker = Estimator(robot, mask=mask) if robot else Tracker(mask=mask)
     with progress(total=recording.expected_frames, description="tracking", unit="frame") as bar:
-        result = replay(recording.frames, on_frame=bar.update)
-    _warn([*recording.warnings, *result.warnings])
+        result = replay(recording.frames, tracker, bar.update)
+    warnings = [*recording.warnings, *result.warnings]
+    _warn(warnings)
     compared = recording.truth and matched(result.trajectory, recording.truth)
     if args.out:
         result.trajectory.write(args.out)
@@ -86,6 +101,7 @@ def run(args: argparse.Namespace) -> None:
         "displacement": result.trajectory.positions_m[-1],
         "trajectory_error": trajectory_error_m(*compared) if compared else None,
         "ms_per_frame": result.ms_per_frame,
+        "warnings": warnings,
     }
     emit(args, summary, _describe(summary))
 
@@ -96,6 +112,7 @@ def _check_outputs(args: argparse.Namespace, recording: Recording) -> None:
     if args.plot and args.plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise IteError(f"--plot {args.plot} must end in {', '.join(_PLOT_SUFFIXES)}")
     inputs = [args.recording, *(args.recording / name for name in (*_TUM_FILES, "metadata.yaml"))]
+    inputs += filter(None, (args.mask, args.description))
     taken = {path.resolve() for path in (*inputs, *recording.image_paths)}
     for output in filter(None, (args.out, args.plot)):
         if output.resolve() in taken or output.suffix in _BAG_SUFFIXES:

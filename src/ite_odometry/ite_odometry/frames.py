@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from PIL import Image
 
 from ite_core.errors import IteError
@@ -113,6 +114,16 @@ def to_metres(depth: np.ndarray, units_per_metre: float) -> np.ndarray:
         unknown |= depth == 65535  # saturated
     depth_m[unknown] = np.nan
     return depth_m
+
+
+@njit(inline="always")
+def gray_at(gray: np.ndarray, u: float, v: float) -> float:
+    """Bilinear, for use in kernels. Outside the image it is the nearest border's."""
+    u, v = min(max(u, 0.0), gray.shape[1] - 1.001), min(max(v, 0.0), gray.shape[0] - 1.001)
+    left, top = int(u), int(v)
+    a, b = u - left, v - top
+    upper = (1 - a) * gray[top, left] + a * gray[top, left + 1]
+    return (1 - b) * upper + b * ((1 - a) * gray[top + 1, left] + a * gray[top + 1, left + 1])
 
 
 def check_size(what: str, width: int, height: int) -> None:

@@ -32,6 +32,10 @@ class CameraSettings:
     depth_rpy_rad: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0), "its roll, pitch and yaw there", low=-1, high=1
     )
+    depth_is_rectified: bool = setting(False, "only the colour image has the lens's distortion")
+    depth_unit_m: float = setting(
+        0.0, "one unit of the depth image; 0: millimetres, or metres in floats", low=0, high=1
+    )
     max_stamp_difference_s: float = setting(
         0.025, "colour and depth this close in time make a pair", low=0, high=0.5
     )
@@ -40,6 +44,11 @@ class CameraSettings:
 @dataclass(frozen=True)
 class NodeSettings(TrackerSettings, CameraSettings):
     description: str = setting("", "robot description with the camera's mount; empty: the default")
+    reliability: str = setting(
+        "auto", "of the image subscriptions", choices=("auto", "reliable", "best_effort")
+    )
+    imu_topic: str = setting("imu", "an IMU on the body or in the camera; empty: none")
+    mask: str = setting("", "a picture that is black where the camera sees the robot itself")
     silence_s: float = setting(0.5, "lost after this long without a frame", low=0.1, high=60)
     odom_frame: str = setting("odom", "the fixed frame")
     base_frame: str = setting("base_link", "the body's frame")

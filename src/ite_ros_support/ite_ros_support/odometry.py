@@ -9,15 +9,11 @@ from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from scipy.spatial.transform import Rotation
+from tf2_msgs.msg import TFMessage
 
 from ite_ros_support.conversions import to_pose, to_vector
 from ite_ros_support.stride_mean import StrideMean
 from ite_ros_support.ticker import StampedPublisher
-
-try:
-    from tf2_msgs.msg import TFMessage
-except ImportError:  # ROS from PyPI has it only where `make setup` built it
-    TFMessage = None
 
 
 @dataclass(frozen=True)
@@ -37,8 +33,7 @@ class OdometryTopics:
         self, node: Node, odom: StampedPublisher, names: FrameNames, *, publish_tf: bool = True
     ) -> None:
         self._odom, self._names = odom, names
-        self.has_tf = publish_tf and TFMessage is not None
-        self._tf = node.create_publisher(TFMessage, "/tf", 100) if self.has_tf else None
+        self._tf = node.create_publisher(TFMessage, "/tf", 100) if publish_tf else None
 
     def publish(
         self,

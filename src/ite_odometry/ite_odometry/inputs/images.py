@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ite_core.errors import IteError, unknown_choice
+from ite_core.files.text import StrPath, read_bytes
 from ite_odometry.frames import check_size, to_metres
 
 # Encoding: sample type, channels, and the channels that are red, green and blue (or gray).
@@ -31,6 +32,8 @@ _COLOUR: dict[str, tuple[str, int, int | slice]] = {
 }
 # Encoding: sample type, and units in a metre (REP 118).
 DEPTH_ENCODINGS = {"16UC1": ("u2", 1000.0), "mono16": ("u2", 1000.0), "32FC1": ("f4", 1.0)}
+MAX_IMAGE_BYTES = 128 * 2**20
+_MOST_MASKED = 0.7
 _PNG_SIGNATURE = b"\x89PNG"
 
 
@@ -45,14 +48,16 @@ def colour_from_message(message: Any) -> np.ndarray:
     return np.ascontiguousarray(pixels if kind == "u1" else pixels >> 8, np.uint8)
 
 
-def depth_from_message(message: Any) -> np.ndarray:
-    """Metres, with NaN for unknown."""
+def depth_from_message(message: Any, unit_m: float = 0.0) -> np.ndarray:
+    """Metres, with NaN for unknown. A `unit_m` of 0 is the encoding's own."""
     if not hasattr(message, "encoding"):
-        return _compressed_depth(message)
+        return _compressed_depth(message, 1 / unit_m if unit_m else 1000.0)
     if message.encoding not in DEPTH_ENCODINGS:
         raise unknown_choice("depth encoding", message.encoding, DEPTH_ENCODINGS)
     kind, units_per_metre = DEPTH_ENCODINGS[message.encoding]
-    return to_metres(_samples(message, "depth", kind, 1)[..., 0], units_per_metre)
+    return to_metres(
+        _samples(message, "depth", kind, 1)[..., 0], 1 / unit_m if unit_m else units_per_metre
+    )
 
 
 def colour_from_file(content: bytes, name: str) -> np.ndarray:
@@ -72,6 +77,22 @@ def depth_from_file(content: bytes, name: str, units_per_metre: float) -> np.nda
     return to_metres(np.asarray(image), units_per_metre)
 
 
+def read_mask(path: StrPath) -> np.ndarray:
+    """True where the picture is black, as in OpenCV's masks: the pixels to ignore."""
+    image = _open(read_bytes(path, max_bytes=MAX_IMAGE_BYTES), str(path), "mask")
+    if image.mode.startswith("I"):
+        levels = np.asarray(image)
+    else:  # what was left transparent is not painted black
+        paper = Image.new("RGBA", image.size, "white")
+        levels = np.asarray(Image.alpha_composite(paper, image.convert("RGBA")).convert("L"))
+    mask = levels <= levels.max() // 2  # a mask of 0 and 1 is as good as one of 0 and 255
+    if mask.mean() > _MOST_MASKED:
+        raise IteError(
+            f"{path} hides {mask.mean():.0%} of the view: paint black only what is to be ignored"
+        )
+    return mask
+
+
 def _samples(message: Any, what: str, kind: str, channels: int) -> np.ndarray:
     """(height, width, channels), without the rows' padding and in the message's byte order."""
     height, width, step = int(message.height), int(message.width), int(message.step)
@@ -88,7 +109,7 @@ def _samples(message: Any, what: str, kind: str, channels: int) -> np.ndarray:
     return rows.view(sample).reshape(height, width, channels)
 
 
-def _compressed_depth(message: Any) -> np.ndarray:
+def _compressed_depth(message: Any, units_per_metre: float) -> np.ndarray:
     """image_transport's compressedDepth is a PNG behind a 12-byte header."""
     content = bytes(message.data)
     start = content.find(_PNG_SIGNATURE, 0, 16)
@@ -96,7 +117,7 @@ def _compressed_depth(message: Any) -> np.ndarray:
         raise IteError(
             f"cannot read depth compressed as {message.format!r}; record 16UC1 as PNG, or raw"
         )
-    return depth_from_file(content[start:], "the compressed depth image", 1000.0)
+    return depth_from_file(content[start:], "the compressed depth image", units_per_metre)
 
 
 def _open(content: bytes, name: str, what: str) -> Image.Image:

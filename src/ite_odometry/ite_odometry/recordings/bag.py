@@ -11,11 +11,12 @@ from rosbags.typesys import Stores, get_typestore
 
 from ite_core.errors import IteError, unknown_choice
 from ite_odometry.frames import BadFrame, Frame, Lens
-from ite_odometry.inputs.feed import CameraFeed
+from ite_odometry.inputs.feed import CameraFeed, info_topic_beside
 from ite_odometry.inputs.images import DEPTH_ENCODINGS
 from ite_odometry.inputs.silence import explain_unpaired
 from ite_odometry.recordings.recording import Recording
 from ite_odometry.settings import CameraSettings
+from ite_ros_support.mounts import Mounts
 
 _IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 _INFO_TYPES = ("sensor_msgs/msg/CameraInfo",)
@@ -26,14 +27,24 @@ def open_bag(path: Path, wanted: CameraSettings, lens: Lens | None = None) -> Re
     """Topics that `wanted` leaves empty are found in the bag."""
     with _reading(path) as reader:
         settings = _choose_topics(reader, wanted, path, needs_info=lens is None)
-        feed = CameraFeed(settings, lens)
+        feed = CameraFeed(settings, lens, _mounts(reader))
         # A calibration may be recorded long after the first images, or only once.
         if settings.camera_info_topic:
             feed.add_colour_info(_first_message(reader, settings.camera_info_topic, _is_calibrated))
-        if settings.depth_info_topic:
-            feed.add_depth_info(_first_message(reader, settings.depth_info_topic, _is_calibrated))
+        depth_info_topic = settings.depth_info_topic or info_topic_beside(settings.depth_topic)
+        if depth_info_topic in _topics_of(reader, _INFO_TYPES):
+            feed.add_depth_info(_first_message(reader, depth_info_topic, _is_calibrated))
         count = min(reader.topics[topic].msgcount for topic in _image_topics(settings))
     return Recording(_frames(path, feed), count)
+
+
+def _mounts(reader: AnyReader) -> Mounts:
+    mounts = Mounts("base_link", None)
+    for topic in _topics_of(reader, ("tf2_msgs/msg/TFMessage",)):
+        if topic.endswith("tf_static"):
+            for connection, _, raw in reader.messages(reader.topics[topic].connections):
+                mounts.hear(reader.deserialize(raw, connection.msgtype))
+    return mounts
 
 
 def _frames(path: Path, feed: CameraFeed) -> Iterator[Frame | BadFrame]:

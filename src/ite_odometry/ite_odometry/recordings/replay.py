@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ite_core.errors import IteError
+from ite_odometry.body.estimator import Estimator
 from ite_odometry.frames import BadFrame, Frame
 from ite_odometry.recordings.trajectory import Trajectory
-from ite_odometry.settings import TrackerSettings
 from ite_odometry.tracking.judge import Verdict
-from ite_odometry.tracking.registration import UNREGISTERED_HINT
-from ite_odometry.tracking.tracker import Tracker, warm_up
+from ite_odometry.tracking.tracker import Tracker
+from ite_odometry.tracking.warm_up import warm_up
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Replay:
 
 def replay(
     frames: Iterable[Frame | BadFrame],
-    settings: TrackerSettings | None = None,
+    tracker: Tracker | Estimator | None = None,
     on_frame: Callable[[], object] = lambda: None,
 ) -> Replay:
     """An unreadable frame counts as lost; a recording with nothing else is refused."""
     warm_up()
-    tracker = Tracker(settings)
+    tracker = tracker or Tracker()
     times_s, poses, verdicts, busy_s = [], [], [], 0.0
     for frame in frames:
         started_s = time.process_time()
@@ -48,5 +48,7 @@ def replay(
         raise IteError(verdicts[0].detail if verdicts else "the recording has no frames")
     trajectory = Trajectory(np.array(times_s), np.array(poses))
     warnings = [each.detail for each in verdicts if each.reason in ("bad_input", "unregistered")]
-    warnings += [UNREGISTERED_HINT] * tracker.registration.looks_unregistered
+    scale_warnings = [each.detail for each in verdicts if each.reason == "wrong_scale"]
+    warnings += scale_warnings[-1:]  # the others differ only in their digits
+    warnings += tracker.warnings
     return Replay(trajectory, verdicts, 1e3 * busy_s / len(verdicts), list(dict.fromkeys(warnings)))

@@ -11,14 +11,13 @@ from ite_core.errors import IteError
 from ite_core.files.tables import parse_number, read_numbers, read_rows
 from ite_core.files.text import read_bytes
 from ite_odometry.frames import BadFrame, Frame, Intrinsics, Lens, make_frame
-from ite_odometry.inputs.images import colour_from_file, depth_from_file
+from ite_odometry.inputs.images import MAX_IMAGE_BYTES, colour_from_file, depth_from_file
 from ite_odometry.recordings.recording import Recording
 from ite_odometry.recordings.trajectory import Trajectory, nearest_in_time
 
 UNITS_PER_METRE = 5000.0
 _MIN_PAIRED_SHARE = 0.8
 _MAX_LIST_BYTES = 64 * 2**20
-_MAX_IMAGE_BYTES = 128 * 2**20
 
 
 class _Entry(NamedTuple):
@@ -132,4 +131,4 @@ def _frames(
 
 
 def _content(path: Path) -> bytes:
-    return read_bytes(path, max_bytes=_MAX_IMAGE_BYTES)
+    return read_bytes(path, max_bytes=MAX_IMAGE_BYTES)

@@ -39,9 +39,12 @@ def _starts(
 ) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
     """Starting motions, each with the levels on which to refine it."""
     both = (-1, -2)
+    if problem.start is not None:
+        yield problem.start, both
     if problem.use_geometry:
         yield align_dense(keyframe, frame, problem.expected, use_texture=problem.use_texture), (-2,)
-    yield problem.expected, both
+    if problem.start is not problem.expected:
+        yield problem.expected, both
     yield at_rest, both
     if problem.use_texture:
         yield _turn_by_correlation(problem.keyframe.levels[-1], problem.frame.levels[-1]), both
@@ -51,9 +54,14 @@ def _starts(
             yield registered, both
 
 
+def _centred(gray: np.ndarray) -> np.ndarray:
+    known = ~np.isnan(gray)
+    return np.where(known, gray - gray[known].sum() / max(known.sum(), 1), 0.0)
+
+
 def _turn_by_correlation(keyframe: Level, frame: Level) -> np.ndarray:
     """The pan and tilt that best explain the shift between two images: a stumble is mostly that."""
-    before, after = (level.gray - level.gray.mean() for level in (keyframe, frame))
+    before, after = (_centred(level.gray) for level in (keyframe, frame))
     ones = np.ones_like(before)
 
     def summed(moved: np.ndarray, still: np.ndarray) -> np.ndarray:

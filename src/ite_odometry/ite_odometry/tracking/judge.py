@@ -5,16 +5,16 @@ from enum import IntEnum
 
 import numpy as np
 
-from ite_odometry.tracking.pyramid import Pyramid
+from ite_odometry.tracking.pyramid import MIN_DEPTH_SHARE, Pyramid
 from ite_odometry.tracking.refine import Fit
 
 _DARK = 0.04  # mean brightness, of 1
-_UNIFORM = 0.004  # its standard deviation
-_MIN_DEPTH_SHARE = 0.03
+_UNIFORM = 0.005  # its standard deviation
 _LOST_AGREEMENT, _DOUBTFUL_AGREEMENT = 0.15, 0.3
 _LOST_OVERLAP, _DOUBTFUL_OVERLAP = 0.12, 0.25
 _LOST_CONFLICT, _DOUBTFUL_CONFLICT = 0.4, 0.25
 _LOST_STD_M, _DOUBTFUL_STD_M = 0.04, 0.008
+_PLAUSIBLE_M = (0.015, 50.0)
 _MIN_SHARPNESS = 0.37
 
 
@@ -57,9 +57,14 @@ class Senses:
 
 
 def judge_images(pyramid: Pyramid, colour_repeats: bool, depth_repeats: bool) -> Senses:
-    dark = pyramid.brightness < _DARK
-    has_texture = not dark and pyramid.contrast > _UNIFORM
-    has_depth = pyramid.depth_share > _MIN_DEPTH_SHARE
+    gray = pyramid.frame.gray
+    rows, columns = (side // 8 for side in gray.shape)
+    patches = sum(gray[k::8, k::8][:rows, :columns] for k in range(8)) / 8  # evens out the noise
+    dark = np.mean(patches) < _DARK
+    has_texture = not dark and float(np.std(patches)) > _UNIFORM
+    has_depth = pyramid.depth_share > MIN_DEPTH_SHARE
+    if not has_depth and (units := _wrong_units(pyramid.frame.depth_m)):
+        return Senses(False, False, lost("wrong_scale", units))
     if not has_texture and not has_depth:
         return Senses(
             False, False, lost("covered", "no picture and no depth: is the lens covered?")
@@ -83,6 +88,18 @@ def judge_images(pyramid: Pyramid, colour_repeats: bool, depth_repeats: bool) ->
         verdict = degraded("blur", "the colour image is blurred: shorten the exposure or focus it")
         return Senses(True, True, verdict)
     return Senses(True, True, Verdict())
+
+
+def _wrong_units(depth_m: np.ndarray) -> str:
+    known = depth_m[depth_m > 0]
+    typical_m = float(np.median(known)) if known.size > MIN_DEPTH_SHARE * depth_m.size else 1.0
+    if _PLAUSIBLE_M[0] < typical_m < _PLAUSIBLE_M[1]:
+        return ""
+    units, unit_m = ("millimetres", 0.001) if typical_m > 1 else ("metres", 1)
+    return (
+        f"the typical depth is {typical_m:.3g} m, so its units are wrong: "
+        f"if they are {units}, set depth_unit_m to {unit_m}"
+    )
 
 
 def support(fit: Fit) -> float:

@@ -10,10 +10,12 @@ import numpy as np
 
 from ite_odometry.tracking import rigid
 from ite_odometry.tracking.open3d_solvers import DenseView
+from ite_odometry.tracking.pyramid import Pyramid
 from ite_odometry.tracking.refine import Fit
 
 _KEPT = 12
 _MIN_OVERLAP = 0.8
+_MIN_SEEN = 0.4
 _MAX_BASELINE = 0.15  # of the typical depth
 _MIN_AGREEMENT = 0.75  # of that of the keyframe's first fit
 
@@ -22,10 +24,12 @@ _MIN_AGREEMENT = 0.75  # of that of the keyframe's first fit
 class View:
     """A frame with depth and a pose."""
 
-    dense: DenseView
+    dense: DenseView  # without what was moving
+    whole: Pyramid
     pose: np.ndarray
     has_texture: bool
     depth_shift: np.ndarray
+    hidden_share: float = 0.0
     first_agreement: float | None = None
 
     def nearness(self, camera_pose: np.ndarray) -> float:
@@ -72,6 +76,9 @@ class Keyframes:
         if used.first_agreement is None:
             used.first_agreement = fit.agreement
         outdated = fit.agreement < _MIN_AGREEMENT * used.first_agreement
+        # A passer-by hides much of the keyframe, or has left it with a large hole.
+        outdated |= fit.overlap < _MIN_SEEN and view.hidden_share + used.hidden_share > 0.1
+        outdated |= view.hidden_share < used.hidden_share - 0.2
         if outdated or (view.has_texture and not used.has_texture):
             self._views.pop()
         elif any(each.nearness(view.pose) > 0 for each in reversed(self._views)):

@@ -36,6 +36,10 @@ def _tensor(array: np.ndarray) -> o3d.core.Tensor:
     return o3d.core.Tensor.from_numpy(np.ascontiguousarray(array, np.float32)[..., None])
 
 
+def _known(array: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(array), np.float32(0.0), array)
+
+
 def _kept(image: o3d.t.geometry.Image) -> o3d.core.Tensor:
     """In NumPy's memory: Open3D reports any of its own still held at exit as a leak, on stdout."""
     return o3d.core.Tensor.from_numpy(image.as_tensor().numpy().copy())
@@ -49,7 +53,7 @@ class _Maps:
         self._depth_m = 1 / level.inverse_depth
         self.intrinsics = o3d.core.Tensor.from_numpy(level.intrinsics.matrix)
         self.depth = _tensor(self._depth_m)
-        self.gray = _tensor(level.detail * _GRAY_WEIGHT_M)
+        self.gray = _tensor(_known(level.detail) * _GRAY_WEIGHT_M)
 
     @cached_property
     def vertices(self) -> o3d.core.Tensor:
@@ -66,7 +70,7 @@ class _Maps:
         image = self._level.image
         to_depth, to_gray = -_SOBEL_GAIN * self._depth_m**2, _SOBEL_GAIN * _GRAY_WEIGHT_M
         return [_tensor(image[..., channel] * to_depth) for channel in (INVERSE_DU, INVERSE_DV)] + [
-            _tensor(np.nan_to_num(image[..., channel]) * to_gray) for channel in (GRAY_DU, GRAY_DV)
+            _tensor(_known(image[..., channel]) * to_gray) for channel in (GRAY_DU, GRAY_DV)
         ]
 
 

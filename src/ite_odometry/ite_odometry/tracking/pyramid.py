@@ -3,13 +3,14 @@
 Depth is kept as its inverse: that is linear across the image of a plane, and a triangulating
 camera's noise in it is the same at every range. Open3D's own filters neither skip holes nor
 exist in its ARM builds, so these are ours.
+
+Pixels that must not be used are NaN in gray too.
 """
 
 from functools import cached_property
 
 import numpy as np
 from numba import njit
-from scipy.ndimage import uniform_filter
 
 from ite_odometry.frames import Frame, Intrinsics
 
@@ -23,11 +24,14 @@ POINT_COLUMNS = 11
 # Beyond about 160 x 120, more pixels cost time and add only noise and calibration error.
 _FINEST_PIXELS = 424 * 320 // 4
 _LEVELS = 3
+MIN_DEPTH_SHARE = 0.03
 _POINTS_PER_LEVEL = 3000
+_FAR_M = 8.0
 _EDGE_SHARE = 0.04  # inverse depth that bends by more than this share of itself is an edge
 _MERGE_SHARE = 0.2
 _FAINT_GRADIENT = 0.004  # one gray level a pixel
 _OUTLINE_SHARE = 0.15
+_THIN_SHARE = 1.0  # both sides are then twice as far, or more
 _OUTLINE_REACHES_PER_WIDTH = 20
 _SHADING_RADIUS_PX = 8
 _SHADING_OFFSET = 0.1  # keeps the noise of dark areas from being magnified
@@ -53,39 +57,94 @@ class Level:
 class Pyramid:
     """`levels` run from the finest to the coarsest."""
 
-    def __init__(self, frame: Frame, min_depth_m: float, max_depth_m: float) -> None:
+    def __init__(
+        self, frame: Frame, gray: np.ndarray, inverse_depth: np.ndarray, intrinsics: Intrinsics
+    ) -> None:
         self.frame = frame
-        images = (frame.gray, _invert(frame.depth_m, min_depth_m, max_depth_m))
-        if frame.gray.size > _FINEST_PIXELS:
-            self.levels = [Level(*_halve(*images), frame.intrinsics.halved())]
-        else:
-            self.levels = [Level(*images, frame.intrinsics)]
-        while len(self.levels) < _LEVELS:
-            finer = self.levels[-1]
-            self.levels.append(
+        self.finest = (gray, inverse_depth)  # before any filter
+        self.intrinsics = intrinsics
+
+    @classmethod
+    def of(cls, frame: Frame, min_depth_m: float, max_depth_m: float) -> "Pyramid":
+        gray, inverse = frame.gray, _invert(frame.depth_m, min_depth_m, max_depth_m)
+        if gray.size > _FINEST_PIXELS:
+            return cls(frame, *_halve(gray, inverse), frame.intrinsics.halved())
+        return cls(frame, gray, inverse, frame.intrinsics)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        levels = [Level(*self.finest, self.intrinsics)]
+        while len(levels) < _LEVELS:
+            finer = levels[-1]
+            levels.append(
                 Level(*_halve(finer.gray, finer.inverse_depth), finer.intrinsics.halved())
             )
-        coarse = self.levels[-2]
-        known = coarse.inverse_depth[coarse.inverse_depth > 0]
-        self.depth_share = known.size / coarse.gray.size
-        self.typical_depth_m = 1 / float(np.median(known)) if known.size else max_depth_m
-        self.brightness = float(coarse.gray.mean())
-        self.contrast = float(coarse.gray.std())
-        # Per pixel, a sharp image is about 0.6 as steep at the finest level as at the coarsest.
-        steepness = [_steepness(self.levels[index].image) for index in (0, -1)]
-        self.sharpness = float((steepness[0] / steepness[1]).min())
+        return levels
+
+    @cached_property
+    def typical_depth_m(self) -> float:
+        inverse = self.finest[1][::4, ::4]
+        known = np.sort(inverse[inverse > 0])
+        return 1 / float(known[known.size // 2]) if known.size else _FAR_M
+
+    def without(self, hidden: np.ndarray) -> "Pyramid":
+        """`hidden` marks pixels of the finest level."""
+        if not hidden.any():
+            return self
+        gray, inverse = (np.where(hidden, np.float32(np.nan), image) for image in self.finest)
+        return Pyramid(self.frame, gray, inverse, self.intrinsics)
+
+    @property
+    def depth_share(self) -> float:
+        inverse = self.levels[-2].inverse_depth
+        return np.count_nonzero(inverse > 0) / inverse.size
+
+    @property
+    def sharpness(self) -> float:
+        """Per pixel, a sharp image is about 0.6 as steep at the finest level as at the coarsest."""
+        gray = self.frame.gray  # holes and all
+        if gray.size > _FINEST_PIXELS:
+            gray = _halve_gray(gray)
+        fine = _blur(gray)
+        coarse = _blur(_halve_gray(_blur(_halve_gray(fine))))
+        steepness = [_steepness(_without_shading(each)) for each in (fine, coarse)]
+        return float((steepness[0] / steepness[1]).min())
 
 
-def _steepness(image: np.ndarray) -> np.ndarray:
+@njit(cache=True, fastmath=True)
+def _steepness(gray: np.ndarray) -> np.ndarray:
     """The RMS gray gradient along u and along v."""
-    inner = image[1:-1, 1:-1]
-    return np.sqrt([np.square(inner[..., each]).mean() + 1e-12 for each in (GRAY_DU, GRAY_DV)])
+    along_u = along_v = np.float32(1e-9)
+    for v in range(gray.shape[0] - 2):
+        above, row, below = gray[v], gray[v + 1], gray[v + 2]
+        for u in range(gray.shape[1] - 2):
+            along_u += (row[u + 2] - row[u]) ** 2
+            along_v += (below[u + 1] - above[u + 1]) ** 2
+    return np.sqrt(np.array([along_u, along_v]) / gray[2:, 2:].size)
 
 
+@njit(cache=True, error_model="numpy")
 def _without_shading(gray: np.ndarray) -> np.ndarray:
     """Vignetting travels with the camera, so it would argue that nothing has moved."""
-    lifted = gray + np.float32(_SHADING_OFFSET)
-    return lifted * (lifted.mean() / uniform_filter(lifted, 2 * _SHADING_RADIUS_PX + 1))
+    height, width = gray.shape
+    sums, counts = np.zeros((height + 1, width + 1)), np.zeros((height + 1, width + 1), np.int32)
+    for v in range(height):
+        total, count = 0.0, 0
+        for u in range(width):
+            if not np.isnan(gray[v, u]):
+                total, count = total + gray[v, u] + _SHADING_OFFSET, count + 1
+            sums[v + 1, u + 1] = sums[v, u + 1] + total
+            counts[v + 1, u + 1] = counts[v, u + 1] + count
+    mean, result = sums[-1, -1] / max(counts[-1, -1], 1), np.empty_like(gray)
+    for v in range(height):
+        top, bottom = max(v - _SHADING_RADIUS_PX, 0), min(v + _SHADING_RADIUS_PX + 1, height)
+        for u in range(width):
+            left, right = max(u - _SHADING_RADIUS_PX, 0), min(u + _SHADING_RADIUS_PX + 1, width)
+            total = sums[bottom, right] - sums[bottom, left] - sums[top, right] + sums[top, left]
+            count = counts[bottom, right] - counts[bottom, left] - counts[top, right]
+            count += counts[top, left]
+            result[v, u] = (gray[v, u] + _SHADING_OFFSET) * mean * count / total
+    return result
 
 
 @njit(cache=True, error_model="numpy")
@@ -98,16 +157,21 @@ def _invert(depth_m: np.ndarray, min_depth_m: float, max_depth_m: float) -> np.n
     return result
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True)
 def _blur(gray: np.ndarray) -> np.ndarray:
-    """A 3 x 3 binomial filter that leaves the border as it is."""
-    result = gray.copy()
-    for v in range(gray.shape[0] - 2):
-        above, row, below, out = gray[v], gray[v + 1], gray[v + 2], result[v + 1]
+    """A 3 x 3 binomial filter that leaves the border as it is, and does not widen holes."""
+    across, two, quarter = gray.copy(), np.float32(2.0), np.float32(0.25)
+    for v in range(gray.shape[0]):
+        row, out = gray[v], across[v]
         for u in range(gray.shape[1] - 2):
-            corners = above[u] + above[u + 2] + below[u] + below[u + 2]
-            sides = above[u + 1] + row[u] + row[u + 2] + below[u + 1]
-            out[u + 1] = (corners + 2 * sides + 4 * row[u + 1]) / 16
+            mean = (row[u] + two * row[u + 1] + row[u + 2]) * quarter
+            out[u + 1] = row[u + 1] if np.isnan(mean) else mean
+    result = across.copy()
+    for v in range(gray.shape[0] - 2):
+        above, row, below, out = across[v], across[v + 1], across[v + 2], result[v + 1]
+        for u in range(gray.shape[1]):
+            mean = (above[u] + two * row[u] + below[u]) * quarter
+            out[u] = row[u] if np.isnan(mean) else mean
     return result
 
 
@@ -152,23 +216,38 @@ def _with_gradients(gray: np.ndarray, inverse: np.ndarray) -> np.ndarray:
     return image
 
 
-@njit(cache=True, error_model="numpy")
 def _halve(gray: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    shape = (gray.shape[0] // 2, gray.shape[1] // 2)
-    small_gray, small_inverse = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    for v in range(shape[0]):
-        for u in range(shape[1]):
-            light, total, count, low, high = 0.0, 0.0, 0, np.inf, 0.0
-            for k in range(4):
-                light += gray[2 * v + k // 2, 2 * u + k % 2]
-                value = inverse[2 * v + k // 2, 2 * u + k % 2]
-                if value > 0:
-                    total, count = total + value, count + 1
-                    low, high = min(low, value), max(high, value)
-            small_gray[v, u] = light / 4
-            one_surface = count > 0 and high - low < _MERGE_SHARE * high
-            small_inverse[v, u] = total / count if one_surface else np.nan
-    return small_gray, small_inverse
+    return _halve_gray(gray), _halve_inverse(inverse)
+
+
+@njit(cache=True, error_model="numpy")
+def _halve_gray(gray: np.ndarray) -> np.ndarray:
+    """The mean of what is known."""
+    small = np.empty((gray.shape[0] // 2, gray.shape[1] // 2), np.float32)
+    zero, one = np.float32(0.0), np.float32(1.0)
+    for v in range(small.shape[0]):
+        upper, lower, out = gray[2 * v], gray[2 * v + 1], small[v]
+        for u in range(small.shape[1]):
+            total = count = zero
+            for value in (upper[2 * u], upper[2 * u + 1], lower[2 * u], lower[2 * u + 1]):
+                total += zero if np.isnan(value) else value
+                count += zero if np.isnan(value) else one
+            out[u] = total / count
+    return small
+
+
+@njit(cache=True, error_model="numpy")
+def _halve_inverse(inverse: np.ndarray) -> np.ndarray:
+    """The mean of what is known, if that is one surface."""
+    small = _halve_gray(inverse)
+    for v in range(small.shape[0]):
+        upper, lower, out = inverse[2 * v], inverse[2 * v + 1], small[v]
+        for u in range(small.shape[1]):
+            low = high = out[u]
+            for value in (upper[2 * u], upper[2 * u + 1], lower[2 * u], lower[2 * u + 1]):
+                low, high = value if value < low else low, value if value > high else high
+            out[u] = out[u] if high - low < _MERGE_SHARE * high else np.nan
+    return small
 
 
 @njit(cache=True, error_model="numpy")
@@ -203,7 +282,10 @@ def _select_points(image: np.ndarray, lens: np.ndarray, cell_px: int) -> np.ndar
 
 @njit(cache=True)
 def _beside_nearer(image: np.ndarray, u: int, v: int) -> bool:
-    """Whether something nearer stands close by. Its outline moves with it, not with this pixel."""
+    """Whether something nearer stands close by. Its outline moves with it, not with this pixel.
+
+    Also whether the pixel is on something thin and near, which is all outline.
+    """
     height, width = image.shape[:2]
     reach = max(2, width // _OUTLINE_REACHES_PER_WIDTH)
     for step in (reach // 2, reach):
@@ -211,6 +293,8 @@ def _beside_nearer(image: np.ndarray, u: int, v: int) -> bool:
             if abs(du) <= u < width - abs(du) and dv <= v < height - dv:
                 pair = image[v + dv, u + du, INVERSE] + image[v - dv, u - du, INVERSE]
                 if pair > (2 + _OUTLINE_SHARE) * image[v, u, INVERSE]:
+                    return True
+                if step < reach and pair < _THIN_SHARE * image[v, u, INVERSE]:
                     return True
     return False
 

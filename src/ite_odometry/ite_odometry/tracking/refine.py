@@ -14,12 +14,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ite_odometry.tracking import residuals, rigid
 from ite_odometry.tracking.pyramid import POINT_SALIENCE, Pyramid
 
 _MAX_STEPS = 10
-_SETTLED_PX = 0.04
+_SETTLED_PX, _NEAR_ENOUGH_PX = 0.04, 0.12  # on the finest level, and on the others
 _MIN_POINTS = 30
 _GRAY_NOISE_FLOOR = 0.003
 _INVERSE_DEPTH_NOISE_FLOOR = 3e-4  # 1/m
@@ -46,6 +47,7 @@ class Problem:
     # From each camera's pose at its colour stamp to that at its depth stamp.
     keyframe_depth_shift: np.ndarray
     frame_depth_shift: np.ndarray
+    start: np.ndarray | None = None  # a good guess, by a gyro or an earlier fit
 
     @property
     def use_texture(self) -> bool:
@@ -122,9 +124,9 @@ def refine(problem: Problem, motion: np.ndarray, levels: Iterable[int]) -> np.nd
                 trusts = [term.evidence().trust for term in terms]
             normal = trusts[0] @ terms[0].normal_matrix() + trusts[1] @ terms[1].normal_matrix()
             surprise = rigid.to_vector(from_expected @ motion)
-            step = -np.linalg.solve(normal[:, :6] + prior, normal[:, 6] + prior @ surprise)
+            step = -lapack.dgesv(normal[:, :6] + prior, normal[:, 6] + prior @ surprise)[2]
             motion = motion @ rigid.from_vector(step)
-            if np.abs(step * to_px).max() < _SETTLED_PX:
+            if np.abs(step * to_px).max() < (_NEAR_ENOUGH_PX if index else _SETTLED_PX):
                 break
     return motion
 
@@ -153,10 +155,9 @@ def assess(problem: Problem, motion: np.ndarray, index: int = 0) -> Fit:
 
 def _agreement(crossed: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Solve crossed v = share own v: the shares from the worst up, each v, and each own v."""
-    root = np.linalg.cholesky(own + _IDENTITY * (1e-9 * own.trace() + 1.0))
-    whiten = np.linalg.inv(root)
-    shares, axes = np.linalg.eigh(whiten @ crossed @ whiten.T)
-    return np.maximum(shares, 0.0), whiten.T @ axes, root @ axes
+    own = own + _IDENTITY * (1e-9 * own.trace() + 1.0)
+    shares, directions, _ = lapack.dsygv(crossed, own)  # a tenth of the time of linalg.eigh
+    return np.maximum(shares, 0.0), directions, own @ directions
 
 
 def _terms(problem: Problem, motion: np.ndarray, index: int) -> tuple[_Term, _Term, int]:

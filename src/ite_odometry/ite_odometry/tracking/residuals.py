@@ -42,9 +42,11 @@ def texture_terms(
         if not _inside(image, z, u, v):
             continue
         nearest = image[np.uintp(v + 0.5), np.uintp(u + 0.5), INVERSE]
-        if occlusion and nearest * z > 1 + _OCCLUSION_SHARE:
+        if occlusion and abs(nearest * z - 1) > _OCCLUSION_SHARE:
             continue
         du, dv = _bilinear(image, u, v, GRAY_DU), _bilinear(image, u, v, GRAY_DV)
+        if np.isnan(du + dv):
+            continue
         gx, gy, gz = in_space(du, dv, x, y, z, lens)
         _store(terms, count, _bilinear(image, u, v, GRAY), gx, gy, gz, motion)
         light += terms[count, 0]

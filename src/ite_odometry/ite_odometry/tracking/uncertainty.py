@@ -16,6 +16,8 @@ _DRIFT_M, _DRIFT_RAD = 0.006, 0.008
 _SPELL_S = 2.5
 # The share of the unseen speed by which a measured but flagged step may be off.
 _POOR_FIT_SHARE, _POOR_INPUT_SHARE = 0.5, 0.02
+_SCALED_M = 2.0
+_MOVER_DRIFT = 0.02  # m or rad per root second, if they filled the view
 
 
 def prior_information(seconds: float) -> np.ndarray:
@@ -40,3 +42,14 @@ def of_doubt(spell_s: float, elapsed_s: float, *, poor_fit: bool) -> np.ndarray:
     """The extra for a flagged step: little if only its input was poor and it still fitted well."""
     share = _POOR_FIT_SHARE if poor_fit else _POOR_INPUT_SHARE
     return share**2 * of_unmeasured(spell_s, elapsed_s)
+
+
+def of_scale(error: float, motion: np.ndarray) -> np.ndarray:
+    """For distances that are all off by the share `error`: it covers walks up to `_SCALED_M`."""
+    metres = float(np.linalg.norm(motion[:3]))
+    return np.diag(np.repeat([error**2 * metres * _SCALED_M, 0.0], 3))
+
+
+def of_movers(image_share: float, elapsed_s: float) -> np.ndarray:
+    """The extra while things move in view: the edge of one may have been taken for the room."""
+    return np.eye(6) * (_MOVER_DRIFT * image_share) ** 2 * min(elapsed_s, _LONGEST_S)
