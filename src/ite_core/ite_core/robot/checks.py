@@ -91,8 +91,9 @@ def _joint_problems(robot: Robot) -> Iterator[str]:
 
 def _shape_problems(robot: Robot) -> Iterator[str]:
     sides = [leg.side for leg in robot.legs]
-    if abs(sum(sides)) > 2 or (robot.leg_count % 2 == 0 and sum(sides) and _off_centre(robot)):
-        left = sides.count(1)
+    left = sides.count(1)
+    surplus = abs(2 * left - robot.leg_count)
+    if surplus > 2 or (surplus == 2 and _off_centre(robot)):
         yield (
             f"a leg is on the wrong side: {left} have y above 0 (left) and "
             f"{robot.leg_count - left} below 0 (right)"

@@ -66,11 +66,11 @@ def robot_from_mapping(mapping: object, where: str) -> Robot:
     robot = from_mapping(Robot, content, where)
     for problem in checks.problems(robot):
         raise IteError(f"{where}: {problem}")
-    if problem := checks.order_problem(robot):
+    if disorder := checks.order_problem(robot):
         # Repertoires and logs of version 1 number the legs as they were listed, so those stay.
         if int(version) > 1 or _version_needed(robot) > 1:
-            raise IteError(f"{where}: {problem}")
-        logging.getLogger(__name__).warning("%s: %s", where, problem)
+            raise IteError(f"{where}: {disorder}")
+        logging.getLogger(__name__).warning("%s: %s", where, disorder)
     return robot
 
 

@@ -267,7 +267,8 @@ def _limit_notes(legs: list[Limb]) -> list[str]:
 
 def _foot_error_m(robot: parts.Robot, found: Survey, into_body: np.ndarray) -> float:
     mechanics, rng = Mechanics.of(robot), np.random.default_rng(0)
-    angles_rad = rng.uniform(*robot.limits_rad.T, size=(30, robot.joint_count))
+    lower, upper = robot.limits_rad.T
+    angles_rad = rng.uniform(lower, upper, (30, robot.joint_count))
     # A pointed foot is compared at the segment's end, half a radius beyond the ball's centre.
     pointed = [not foot.ball_radius_m for foot in found.feet]
     mechanics.lengths_m[pointed, 2] += robot.foot.radius_m / 2

@@ -77,8 +77,8 @@ def weigh(
         legs, parts, segments_kg, lengths_m[:, 2], strict=True
     ):
         # Our shin is an even rod. A servo at its top swings with the thigh, so it counts there.
-        lever_m = np.linalg.norm(np.cross(_centre(shin, poses) - leg.points_m[2], leg.axes[2]))
-        moved_kg = kg[2] * float(np.clip(1 - 2 * lever_m / length_m, 0, 0.7))
+        arm_m = np.linalg.norm(np.cross(_centre(shin, poses) - leg.points_m[2], leg.axes[2]))
+        moved_kg = kg[2] * float(np.clip(1 - 2 * arm_m / length_m, 0, 0.7))
         kg += (0, moved_kg, -moved_kg)
     in_legs = {link for leg in parts for links in leg for link in links}
     body = [link for link in tree.links.values() if link not in in_legs]
