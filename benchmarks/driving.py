@@ -7,6 +7,8 @@ line        the line, with the same damages
 unforeseen  the eight, with random damages of one to three faults
 flawed      the same, with a fault that the self-model cannot express
 intact      the eight, steady commands, and 20 minutes of random commands, without damage
+thinking    the time for a fit and a steerable gait; for 128-bit vectors, as a Raspberry Pi has,
+            put NUMBA_CPU_NAME=x86-64-v2 NUMBA_CPU_FEATURES= first
 
 The pilot was tuned in PyBullet on seeds below 1000. Each run is appended to --out as it ends, and
 is not repeated.
@@ -15,6 +17,7 @@ is not repeated.
 import argparse
 import json
 import statistics
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
@@ -90,6 +93,29 @@ def without_damage(args):
         pilot.close()
 
 
+def time_thinking(args):
+    """Wall time from an alarm to a steerable gait, beside what simulation charges for it."""
+    times = []
+    for seed in range(args.first_seed, args.first_seed + args.runs):
+        with open_robot(args.engine, ROBOT) as simulated:
+            chosen = settings(seed, learns=False)
+            cockpit = Cockpit(
+                simulated, Pilot(ROBOT, repertoire(), chosen, intact_memory(args.engine))
+            )
+            cockpit.warm_up()
+            simulated.set_damage(random_damages(seed, ROBOT))
+            cockpit.hold(Twist(0.3), 4.5)
+            pilot, start_s, started = cockpit.pilot, simulated.time_s, time.perf_counter()
+            pilot.relearn(start_s, "asked to")
+            while not pilot.thinking_seconds:
+                start_s += 0.05
+                pilot.step(start_s, None)
+            times.append((time.perf_counter() - started, pilot.thinking_seconds))
+            pilot.close()
+    wall_s, charged_s = np.median(times, axis=0)
+    print(f"median {wall_s:.2f} s, at most {max(times)[0]:.2f} s; charged {charged_s:.2f} s")
+
+
 def summarise(runs):
     def spread(key, among=runs):
         values = [abs(run[key]) for run in among if run[key] is not None]
@@ -114,7 +140,9 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("suite", choices=("known", "line", "unforeseen", "flawed", "intact"))
+    parser.add_argument(
+        "suite", choices=("known", "line", "unforeseen", "flawed", "intact", "thinking")
+    )
     parser.add_argument("--engine", choices=("pybullet", "mujoco"), default="pybullet")
     parser.add_argument("--runs", type=int, default=len(KNOWN))
     parser.add_argument("--first-seed", type=int, default=1000)
@@ -123,6 +151,8 @@ def main():
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("runs/driving"), help="a folder")
     args = parser.parse_args()
+    if args.suite == "thinking":
+        return time_thinking(args)
     args.out.mkdir(parents=True, exist_ok=True)
     path = args.out / f"{args.suite}-{args.engine}{'-fixed' * args.no_learning}.jsonl"
     path.touch()

@@ -7,6 +7,7 @@ from ite_core.files.text import StrPath
 from ite_core.report import overhead
 from ite_core.report.film import as_gif
 from ite_core.report.page import template
+from ite_core.report.self_model import self_model_png
 from ite_core.tasks.legged.drive_record import DriveRecord
 
 
@@ -25,10 +26,12 @@ def write_drive_report(
             file.write(film)
     if report is not None:
         frames[-1].save(still, "PNG")
+        model, motion = run.self_model, run.last_motion
         page = template("drive.html").render(
             run=run,
             figures={title: record.summary() for title, record in drives.items()},
             film=film,
+            model_picture=self_model_png(model, motion) if model and motion else None,
             still=still.getvalue(),
             speed_up=overhead.speed_up(list(drives.values())),
         )

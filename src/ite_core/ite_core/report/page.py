@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from ite_core.errors import IteError
 from ite_core.report import belief, charts, film
-from ite_core.report.self_model import self_model_figure
+from ite_core.report.self_model import self_model_png
 from ite_core.report.story import Story
 from ite_core.self_model import Recording, SelfModel
 
@@ -71,12 +71,10 @@ def _self_model(story: Story) -> dict[str, Any]:
     recording = Recording.from_dict(motions[-1].get("recording"))
     if len(recording.limp) != len(model.limp):
         raise IteError(f"{story.name} has the motion of another robot; remove that line")
-    picture = io.BytesIO()
-    self_model_figure(model, recording).savefig(picture, format="png", dpi=110)
     seconds = [each.get("seconds") for each in fits]
     return {
         "model": model,
-        "model_picture": picture.getvalue(),
+        "model_picture": self_model_png(model, recording),
         "model_used": fits[-1].get("used", True),
         "motion_is_new": story.run.records.index(motions[-1]) > story.run.records.index(fits[-1]),
         "thinking_s": sum(each for each in seconds if isinstance(each, float)),

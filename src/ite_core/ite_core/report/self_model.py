@@ -1,5 +1,6 @@
 """A picture of a self-model: the robot with its suspect parts, and its motion beside the real."""
 
+import io
 import textwrap
 
 import numpy as np
@@ -16,6 +17,12 @@ from ite_core.self_model.findings import TRUSTED, Finding
 _BLUE, _ORANGE, _RED, _GREY = "#27507d", "#d9821b", "#cf3a36", "#77756e"
 _SIZE_INCHES = (9.2, 5.2)
 _LISTED = 6
+
+
+def self_model_png(model: SelfModel, recording: Recording) -> bytes:
+    picture = io.BytesIO()
+    self_model_figure(model, recording).savefig(picture, format="png", dpi=110)
+    return picture.getvalue()
 
 
 def self_model_figure(model: SelfModel, recording: Recording) -> Figure:

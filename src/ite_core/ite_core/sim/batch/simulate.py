@@ -18,6 +18,7 @@ from ite_core.sim.trace import Trace
 
 # Episodes in a thread's turn. This also bounds the memory of traces that only a descriptor reads.
 _CHUNK = 256
+_LEAST_CHUNK = 32
 
 
 class BatchEngine(Engine):
@@ -29,9 +30,12 @@ class BatchEngine(Engine):
     def _play(self, episodes: Episodes) -> Outcomes:
         packed, count = _Packed(episodes), len(episodes)
         whole = self.threads == 1 and (episodes.record or not packed.traced)
-        if whole or count <= _CHUNK:
+        # Equal turns of whole blocks, so that no thread waits for another.
+        turns = self.threads * math.ceil(count / _CHUNK / self.threads)
+        size = _LEAST_CHUNK * math.ceil(count / turns / _LEAST_CHUNK)
+        if whole or count <= size:
             return packed.play(slice(None))
-        chunks = [slice(first, first + _CHUNK) for first in range(0, count, _CHUNK)]
+        chunks = [slice(first, first + size) for first in range(0, count, size)]
         with ThreadPoolExecutor(self.threads) as pool:
             return Outcomes.joined(list(pool.map(packed.play, chunks)))
 

@@ -25,6 +25,7 @@ from ite_core.tasks.legged.pilot.stride_meter import StrideMeter
 
 TICKS_PER_STEP = 4  # The pilot steps every 0.12 s.
 SILENCE_DELAY_S = 0.15  # until a driver is sure that a servo is silent
+SHOWN_MOTION_S = 4.0
 WARM_UP_S = (3.0, 60.0)  # the least and the most
 TIME_LIMIT_S = {"eight": 180.0, "line": 60.0}
 
@@ -173,6 +174,7 @@ def _drive_course(
         new_gait_s=following_s or None,
         capability=pilot.capability,
         self_model=pilot.self_model,
+        last_motion=pilot.recorder.last(SHOWN_MOTION_S, since_s=damage_s),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ite_core.robot.mechanics import Mechanics
-from ite_core.self_model import SelfModel
+from ite_core.self_model import Recording, SelfModel
 from ite_core.sim.trace import FALL_TILT_RAD
 from ite_core.tasks.legged.pilot import Capability
 from ite_core.tasks.legged.pilot.courses import Course
@@ -35,6 +35,7 @@ class DriveRecord:
     new_gait_s: float | None = None
     capability: Capability | None = None
     self_model: SelfModel | None = None
+    last_motion: Recording | None = None  # as the robot's own sensors gave it
 
     @property
     def tilts_rad(self) -> np.ndarray:

@@ -27,7 +27,8 @@ from ite_core.tasks.legged.pilot.watch import JointWatch
 ROBOT = load_robot()
 
 
-def swaying_walk(meter, times_s, twist, heading_rad=0.0):
+def swaying_walk(meter, times_s, twist, heading_rad=0.0, frame_tilt_rad=0.0):
+    frame = Rotation.from_rotvec(frame_tilt_rad * np.array([0.6, 0.8, 0]))
     forward, sideways, turn = twist
     for time_s in times_s:
         yaw, sway = heading_rad + turn * time_s, math.sin(math.tau * time_s)
@@ -35,13 +36,20 @@ def swaying_walk(meter, times_s, twist, heading_rad=0.0):
         path = complex(forward, sideways) * time_s * np.sinc(turn * time_s / math.tau)
         path *= np.exp(1j * (heading_rad + turn * time_s / 2))
         attitude = Rotation.from_euler("xyz", (0.1 * sway, 0, yaw + 0.2 * sway))
-        meter.add(time_s, (path.real + 0.03 * sway, path.imag, 0.15), attitude.as_quat())
+        position = frame.apply((path.real + 0.03 * sway, path.imag, 0.15))
+        meter.add(time_s, position, (frame * attitude).as_quat())
 
 
-@given(st.floats(-0.4, 0.4), st.floats(-0.2, 0.2), st.floats(-1, 1), st.floats(-3.2, 3.2))
-def test_a_stride_cancels_the_sway(forward, sideways, turn, heading_rad):
+@given(
+    st.floats(-0.4, 0.4),
+    st.floats(-0.2, 0.2),
+    st.floats(-1, 1),
+    st.floats(-3.2, 3.2),
+    st.floats(0, 1.3),
+)
+def test_a_stride_cancels_the_sway_in_any_frame(forward, sideways, turn, heading_rad, tilt_rad):
     meter = StrideMeter()
-    swaying_walk(meter, np.arange(0, 2, 0.06), (forward, sideways, turn), heading_rad)
+    swaying_walk(meter, np.arange(0, 2, 0.06), (forward, sideways, turn), heading_rad, tilt_rad)
     np.testing.assert_allclose(meter.stride.twist, (forward, sideways, turn), atol=0.025)
 
 

@@ -1,5 +1,6 @@
 """The body's motion over its last stride, in which the sway of a gait cancels."""
 
+import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -19,25 +20,32 @@ class Stride(NamedTuple):
 
 
 class StrideMeter:
+    """It measures in the plane of the body's recent mean attitude, so that neither a slope nor an
+    odometry whose vertical drifts reads as tilt or as lost speed."""
+
     def __init__(self) -> None:
-        self.tilt_rad = 0.0  # from the recent mean attitude, so that a slope is no tilt
-        self._poses: deque[tuple[float, float, float, float]] = deque(maxlen=512)
-        self._level: np.ndarray | None = None
+        self.tilt_rad = 0.0
+        self._poses: deque[tuple[float, ...]] = deque(maxlen=512)  # time, x, y, z, heading
+        self._level: np.ndarray | None = None  # the mean of the body's z axis
 
     def add(self, time_s: float, position_m: ArrayLike, quaternion_xyzw: ArrayLike) -> None:
-        (x_m, y_m, _), (x, y, z, w) = np.asarray(position_m), np.asarray(quaternion_xyzw)
-        yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-        last_s, last_yaw = (self._poses[-1][0], self._poses[-1][3]) if self._poses else (None, yaw)
-        if not math.isfinite(time_s + x_m + y_m + yaw) or (last_s is not None and time_s <= last_s):
+        position, (x, y, z, w) = (
+            np.asarray(position_m).tolist(),
+            np.asarray(quaternion_xyzw).tolist(),
+        )
+        if not math.isfinite(time_s + sum(position) + x + y + z + w) or time_s <= self.latest_s:
             return
-        self._poses.append((time_s, x_m, y_m, last_yaw + wrapped(yaw - last_yaw)))
-        while len(self._poses) > 2 and self._poses[1][0] <= time_s - PERIOD_S:
-            self._poses.popleft()
         up = np.array([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)])
         level = up if self._level is None else self._level
-        self.tilt_rad = math.acos(min(max(up @ level / np.linalg.norm(level), -1), 1))
-        share = 0 if last_s is None else min(time_s - last_s, 1) / LEVEL_MEMORY_S
-        self._level = level + share * (up - level)
+        self.tilt_rad = math.acos(min(max(up @ level / math.hypot(*up), -1), 1))
+        level = level + min(time_s - self.latest_s, 1) / LEVEL_MEMORY_S * (up - level)
+        self._level = level / math.hypot(*level)
+        ahead = self._flattened(1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y))
+        yaw = cmath.phase(ahead)
+        last_yaw = self._poses[-1][-1] if self._poses else yaw
+        self._poses.append((time_s, *position, last_yaw + wrapped(yaw - last_yaw)))
+        while len(self._poses) > 2 and self._poses[1][0] <= time_s - PERIOD_S:
+            self._poses.popleft()
 
     def clear(self) -> None:
         """The next pose does not continue the path."""
@@ -53,7 +61,7 @@ class StrideMeter:
         """The latest x and y, and the last stride's mean heading, which does not wrap."""
         if not self._poses:
             return None
-        times_s, x_m, y_m, yaws = np.array(self._poses).T
+        times_s, x_m, y_m, _, yaws = np.array(self._poses).T
         instants_s = times_s[-1] - np.arange(0.5, 16) / 16 * PERIOD_S
         return float(x_m[-1]), float(y_m[-1]), float(np.interp(instants_s, times_s, yaws).mean())
 
@@ -65,10 +73,18 @@ class StrideMeter:
         times_s, *columns = np.array(self._poses).T
         if np.diff(times_s).max() > LONGEST_GAP_S:
             return None
-        dx, dy, turn = (c[-1] - np.interp(times_s[-1] - PERIOD_S, times_s, c) for c in columns)
-        cos, sin = math.cos(pose[2]), math.sin(pose[2])
-        moved = np.array([cos * dx + sin * dy, cos * dy - sin * dx, turn])
-        return Stride(float(times_s[-1]), moved / PERIOD_S)
+        *path, turn = (c[-1] - np.interp(times_s[-1] - PERIOD_S, times_s, c) for c in columns)
+        moved = self._flattened(*path) * cmath.exp(-1j * pose[2])
+        return Stride(float(times_s[-1]), np.array([moved.real, moved.imag, turn]) / PERIOD_S)
+
+    def _flattened(self, x: float, y: float, z: float) -> complex:
+        """x + i y of a vector v, after the shortest rotation that takes the level l to z.
+
+        By Rodrigues' formula that is v - l (v . l + v_z) / (1 + l_z).
+        """
+        assert self._level is not None
+        lx, ly, lz = self._level.tolist()
+        return complex(x, y) - complex(lx, ly) * (x * lx + y * ly + z * lz + z) / max(1 + lz, 1e-6)
 
 
 def wrapped(angle_rad: float) -> float:
