@@ -13,7 +13,7 @@
     rest_lift_rad: 0.8
     rest_knee_rad: 0.4
 
-    # For 12 V, or a 3-cell LiPo. An XL430 takes no more than 12 V.
+    # For 12 V, or a 3-cell LiPo, which is flat below 10 V.
     min_voltage_v: 10.0
     max_voltage_v: 15.0
     max_temperature_c: 70.0

@@ -113,3 +113,10 @@ def test_joints_that_lag_behind_the_wildest_gait_are_not_stalled(rig):
     for _ in range(100):
         rig.step(WILD)
         assert not strained(rig)
+
+
+@pytest.mark.parametrize("model", [MX])
+def test_one_servo_with_a_bad_cable_is_no_flat_battery(rig):
+    rig.virtual[KNEE].voltage_v = 7.0
+    rig.run(2.4, TRIPOD)
+    assert rig.driver.state is State.WALKING and not rig.driver.reason
