@@ -2,7 +2,8 @@
 
     python benchmarks/servo_bus.py [--model AX-12A] [--cycles 1000] [--return-delay-us 20]
 
-Each case has its own bus, in a process of its own. Run it on a quiet machine, or under `chrt -f 1`.
+Each case has its own bus, in a process of its own. Run it on a quiet machine. On a busy one,
+`chrt -f 1` serves for the driver, but not for the SDK, whose spinning then starves the virtual bus.
 """
 
 import argparse

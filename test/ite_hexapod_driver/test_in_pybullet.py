@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 
 from ite_core.control.oscillator import CONTROL_PERIOD_S, TRIPOD
+from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import ServoModel
 from ite_core.sim.bullet import BulletRobot
 from ite_core.sim.episode import STEPS_PER_COMMAND, walk
 from ite_core.sim.scenario import Scenario
-from ite_hexapod_driver.driver import State
+from ite_hexapod_driver.driver import Driver, State
+from ite_hexapod_driver.settings import DriverSettings
+from ite_hexapod_driver.strain import Strain
+from ite_sim_bridge.hardware import VirtualHardware
+from ite_sim_bridge.settings import BridgeSettings
 from servo_rig import ROBOT, Rig, index, own_robot
 
 
@@ -89,3 +94,24 @@ def test_the_load_of_an_ax_servo_is_the_engines_current(tmp_path):
             for name in rig.just_read():
                 assert rig.seen[name].load == pytest.approx(robot.currents()[index(name)], abs=0.01)
         assert max(servo.gauge.rms_load for servo in rig.driver.servos) > 0.05
+
+
+def test_a_joint_that_is_stuck_in_the_simulator_is_eased_and_stays_stuck(tmp_path):
+    damages, port = parse_damages(["leg1.hip:stuck=20"]), str(tmp_path / "bus")
+    robot = BulletRobot(ROBOT, damages)
+    hardware = VirtualHardware(robot, damages, BridgeSettings(port=port))
+    driver = Driver(ROBOT, DriverSettings(ports=(port,)), simulated=True)
+    try:
+        driver.connect(0.0)
+        driver.activate()
+        for cycle in range(1, 130):
+            hardware.actuate()
+            robot.step(STEPS_PER_COMMAND)
+            hardware.sense(cycle * CONTROL_PERIOD_S)
+            driver.command(TRIPOD)
+            driver.cycle(cycle * CONTROL_PERIOD_S)
+        assert {s.name: s.strain for s in driver.servos if s.detail} == {"leg1_hip": Strain.STALLED}
+        assert driver.servos[3].angle_rad == pytest.approx(np.radians(20), abs=0.06)
+    finally:
+        driver.buses[0].close()
+        hardware.close()

@@ -88,10 +88,13 @@ def servo_problems(
     known = robot and all(joint.servo_id is not None for joint in robot.joints)
     place_of = {place.servo_id: place for place in places(robot)} if robot and known else {}
     ids, lines = [servo.servo_id for servo in found], []
-    for servo_id, _, _, (problem, _, stored, _, status, _) in found:
+    for servo in found:
+        servo_id, stored, status = servo.servo_id, servo.identity.stored, servo.identity.status
         place = place_of.get(servo_id)
         findings = Audit(stored, path, ids, place).findings() if stored else []
-        texts = [finding.text for finding in findings if finding.refuses or warnings] or [problem]
+        texts = [finding.text for finding in findings if finding.refuses or warnings]
+        if not any(finding.refuses for finding in findings):  # a refusal explains it better
+            texts.append(servo.identity.problem)
         texts.append(alert(status.errors) if status and warnings else "")
         who = f"{place.name} (id {servo_id})" if place else f"servo {servo_id}"
         lines += [f"{who} {text}" for text in texts if text]

@@ -150,7 +150,8 @@ class Servo:
     def identified(
         self, identity: Identity, protocol: int, audit: Audit | None, now_s: float
     ) -> None:
-        self.model, self.stored, self.protocol, self.misses = *identity[1:3], protocol, 0
+        self.model, self.stored = identity.model, identity.stored
+        self.protocol, self.misses = protocol, 0
         findings, self._audit = audit.findings() if audit else [], audit
         self.warnings = [finding.text for finding in findings if not finding.refuses]
         refusal = next((finding.text for finding in findings if finding.refuses), identity.problem)

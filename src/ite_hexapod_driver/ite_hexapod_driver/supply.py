@@ -9,7 +9,7 @@ from ite_hexapod_driver.servo import Servo
 from ite_hexapod_driver.settings import DriverSettings
 
 HIGH_PATIENCE_S = 1.0
-# A battery sags with every step. It is low only if it was so for over half of this time.
+# A battery sags with every step. It is flat only if it was low for over half of this time.
 WINDOW_S = 4.0
 WEAK_SHARE, RECOVERED_SHARE = 1.05, 1.07  # of min_voltage_v: 10.5 and 10.7 V by default
 FULL_LIPO_V = 12.6
@@ -77,7 +77,7 @@ class Supply:
         if low_share * watched_s > WINDOW_S / 2:
             self.battery = Battery.FLAT
         elif watched_s > WINDOW_S / 4:
-            # It warns by the lower third, and so ahead of a battery that collapses.
+            # By the lower third, so that it also comes ahead of a battery that collapses.
             low_v = sorted(v for _, v in history)[len(history) // 3]
             self.battery = Battery.WEAK if low_v < weak_share * self._low_v else Battery.OK
 
