@@ -77,12 +77,15 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _text(record: DriveRecord) -> str:
+    from ite_core.tasks.legged.drive_record import LINE_S
+
     figures = record.summary()
     lines = [f"{time_s:6.1f} s  {text}" for time_s, text in record.events]
     if figures["goals"]:
         outcome = "reached {reached} of {goals} goals in {seconds:.0f} s"
     else:
-        outcome = "{speed:.2f} m/s over the last 30 s, in which it turned {turned_deg:.0f} degrees"
+        span = f"the last {min(LINE_S, figures['seconds']):.0f} s"
+        outcome = "{speed:.2f} m/s over " + span + ", in which it turned {turned_deg:.0f} degrees"
     lines.append(outcome.format(**figures) + (", and fell over" if figures["fell"] else ""))
     gentle = "hottest servo: {hottest_rms:.2f} of its stall current; tilt: {tilt_deg:.0f} degrees"
     lines.append(gentle.format(**figures))

@@ -22,8 +22,8 @@ def holdable_pose(robot: Robot, legs_lost: tuple[bool, ...]) -> np.ndarray:
     pose = np.zeros((legs, 3))
     if not lost.any():
         return pose.ravel()
-    # With two legs gone, a walking robot can topple over a support that would hold it at rest.
-    if lost.sum() == 1:
+    # On four legs or fewer, or with two gone, it can topple over a support that holds it at rest.
+    if lost.sum() == 1 and legs > 5:
         pose = np.clip(pose + _CROUCH_RAD, low, high)
         for leg in np.tile(np.flatnonzero(~lost), 3):
             poses = np.tile(pose, (13, 1, 1))
