@@ -21,6 +21,7 @@ from ite_ros_support.conversions import from_pose, to_seconds
 from ite_ros_support.qos import LATCHED
 
 PATIENCE_S = 120  # Of wall time, without one tick of the simulation.
+FIRST_TICK_S = 1200  # At their first start the nodes compile their kernels.
 NODE_NAME = "follower"
 
 
@@ -73,8 +74,8 @@ class Observer:
         while not self.ros.spin_until(news_then_condition, 0.25):
             self._stack.check()
             quiet_s, seen_s = (quiet_s + 0.25 if self.now_s == seen_s else 0.0), self.now_s
-            if quiet_s > PATIENCE_S:
-                raise IteError(f"the simulation stood still for {PATIENCE_S} s; see its stack.log")
+            if quiet_s > (PATIENCE_S if self.now_s else FIRST_TICK_S):
+                raise IteError(f"the simulation stood still for {quiet_s:.0f} s; see its stack.log")
 
     def wait_for_start(self) -> None:
         # Only now: a follower that joins the lockstep drops its node's subscriptions to clocks.
