@@ -9,7 +9,7 @@ from ite_core.robot.damage import parse_damages
 from ite_core.sim.engines import evaluate
 from ite_core.sim.scenario import Scenario
 from ite_core.tasks.legged.forecaster import Forecaster
-from ite_core.tasks.legged.gait_polish import Judges, polish
+from ite_core.tasks.legged.gait_polish import Population, polish
 from ite_core.tasks.legged.simulated_trials import SimulatedRobot
 
 C4 = Scenario(damages=parse_damages(["C4"]))
@@ -34,12 +34,14 @@ def test_a_trial_that_is_cut_short_gives_only_its_own_motion(limping):
 
 
 def test_polishing_on_the_batch_engine_gains_speed_in_pybullet(gaits):
-    judges = Judges([C4.mechanics], None)
-    starts = gaits.params[np.argsort(-judges.walk(gaits.params, judges.robots).speeds[0])[:2]]
-    polished = polish(starts, judges, 20, np.random.default_rng(0))
+    population = Population([C4.mechanics], None)
+    starts = gaits.params[
+        np.argsort(-population.walk(gaits.params, population.robots).speeds[0])[:2]
+    ]
+    polished = polish(starts, population, 20, np.random.default_rng(0))
     before, after = (evaluate(each, C4, engine="pybullet").speed for each in (starts, polished))
     assert after.mean() > 1.1 * before.mean()
-    assert judges.simulated_s == 5 * (len(gaits) + 20 * 2 * 48)
+    assert population.simulated_s == 5 * (len(gaits) + 20 * 2 * 48)
 
 
 def test_motion_that_no_robot_explains_leaves_the_search_as_it_was(gaits, limping):

@@ -13,7 +13,7 @@ from ite_core.adapt.trials import Forecast
 from ite_core.errors import IteError
 from ite_core.robot.description import Robot
 from ite_core.self_model import Recording, SelfModel, fit
-from ite_core.tasks.legged.gait_polish import Judges, polish
+from ite_core.tasks.legged.gait_polish import Population, polish
 from ite_core.tasks.legged.pilot.thinker import SIMULATED_S_PER_S
 
 if TYPE_CHECKING:
@@ -41,16 +41,16 @@ class Forecaster:
         seed: int = 0,
         max_load: float | None = None,
         generations: int = GENERATIONS,
-        note: Callable[..., None] = lambda kind, **content: None,
     ) -> None:
         self._robot, self._table = robot, Behaviours(repertoires)
         self._seed, self._max_load, self._generations = seed, max_load, generations
-        self.note = note
+        self.note: Callable[..., None] = lambda kind, **content: None
         self.model: SelfModel | None = None
         self.in_use = False
         self.thinking_seconds = 0.0
         self._recordings: list[Recording] = []
-        self._overall: np.ndarray | None = None
+        self._overall = np.zeros(self._table.stored)
+        self._merits = np.full(self._table.stored, -np.inf)
         self._finalists = np.empty(0, dtype=int)
 
     def hear(self, recording: Recording) -> None:
@@ -60,11 +60,11 @@ class Forecaster:
     def advise(self, search: Search) -> None:
         """Fit the motion heard so far, and give the search what the fitted robots expect."""
         self.model = refit(self._robot, self._recordings, self.model, self._seed)
-        judges = Judges(self.model.robots, self._max_load)
+        population = Population(self.model.robots, self._max_load)
         # A bound on the load can only be kept through a model, however poor.
         self.in_use = self.model.explained >= LEAST_EXPLAINED or self._max_load is not None
-        forecast = self._forecast(judges, search) if self.in_use else Forecast.withdrawn()
-        seconds = (self.model.episodes + judges.simulated_s) / SIMULATED_S_PER_S
+        forecast = self._forecast(population, search) if self.in_use else Forecast.withdrawn()
+        seconds = (self.model.episodes + population.simulated_s) / SIMULATED_S_PER_S
         self.thinking_seconds += seconds
         self.note("self_model", model=self.model.to_dict(), used=self.in_use, seconds=seconds)
         search.adopt(forecast)
@@ -74,27 +74,29 @@ class Forecaster:
         model = self.model or SelfModel.guess(self._robot)
         return {"explained": model.explained, "used": self.in_use, "findings": model.findings}
 
-    def _forecast(self, judges: Judges, search: Search) -> Forecast:
+    def _forecast(self, population: Population, search: Search) -> Forecast:
         rng, table = np.random.default_rng([self._seed, len(self._recordings)]), self._table
-        promising = np.union1d(self._screen(judges, rng), self._finalists)
-        merits = judges.merits(judges.walk(table.params[promising], judges.robots))
+        promising = np.union1d(self._screen(population, rng), self._finalists)
+        merits = population.merits(population.walk(table.params[promising], population.robots))
         rows = promising[np.argsort(-merits, kind="stable")[:_FINALISTS]].tolist()
         if self._generations:
             firsts = np.unique(table.origins[rows], return_index=True)[1]
             starts = np.take(rows, np.sort(firsts)[:_POLISHED])
-            polished = polish(table.params[starts], judges, self._generations, rng)
+            polished = polish(table.params[starts], population, self._generations, rng)
             rows += map(table.add_polished, polished, table.origins[starts])
         self._finalists = finalists = np.unique([*rows, *map(table.row_of, search.trials)])
         # Other robots than those that chose them, since a winner's score is partly luck.
-        everyone = np.arange(len(judges.robots))
-        scores = judges.walk(table.params[finalists], judges.perturbed(everyone, rng))
+        everyone = np.arange(len(population.robots))
+        scores = population.walk(table.params[finalists], population.perturbed(everyone, rng))
         loads = scores.loads.mean(axis=0)
         if self._max_load is not None and loads.min() > self._max_load:
+            jammed = np.isfinite(population.robots.stuck_rad).any()
             raise IteError(
                 f"the gentlest gait found needs a load of {loads.min():.2f}, so none keeps under "
                 f"{self._max_load:g}: raise --max-load"
+                + "; a jammed servo strains unless it is held at its jam, as `ite drive` does"
+                * int(jammed)
             )
-        assert self._overall is not None
         return Forecast(
             self._overall.round(3),
             table.origins[finalists],
@@ -104,16 +106,14 @@ class Forecaster:
             loads <= (self._max_load or np.inf),
         )
 
-    def _screen(self, judges: Judges, rng: np.random.Generator) -> np.ndarray:
+    def _screen(self, population: Population, rng: np.random.Generator) -> np.ndarray:
         """The best rows in a short walk of the likeliest robot. Later fits try only the leaders."""
-        count = self._table.stored
-        if self._overall is None:
-            self._overall, self._merits = np.zeros(count), np.full(count, -np.inf)
-            rows = np.sort(rng.permutation(count)[:_SCREENED])
+        if np.isinf(self._merits).all():
+            rows = np.sort(rng.permutation(self._table.stored)[:_SCREENED])
         else:
             rows = np.argsort(-self._merits, kind="stable")[:_SCREENED_AGAIN]
-        scores = judges.walk(self._table.params[rows], judges.robots.take([0]), _SCREEN_S)
-        self._overall[rows], self._merits[rows] = scores.speeds[0], judges.merits(scores)
+        scores = population.walk(self._table.params[rows], population.robots.take([0]), _SCREEN_S)
+        self._overall[rows], self._merits[rows] = scores.speeds[0], population.merits(scores)
         return rows[np.argsort(-self._merits[rows], kind="stable")[:_PROVED]]
 
 

@@ -29,11 +29,11 @@ class Scores(NamedTuple):
     loads: np.ndarray  # the hottest servo's RMS current, as a share of its stall current
 
 
-class Judges:
+class Population:
     """The fitted robots. It counts the seconds that they walk, so that thinking can be charged."""
 
-    def __init__(self, population: Sequence[Mechanics], max_load: float | None) -> None:
-        self.robots, self.max_load, self.simulated_s = Robots.of(population), max_load, 0.0
+    def __init__(self, robots: Sequence[Mechanics], max_load: float | None) -> None:
+        self.robots, self.max_load, self.simulated_s = Robots.of(robots), max_load, 0.0
         self._engine = engine_named("batch", threads=available_cores())
 
     def walk(self, gaits: np.ndarray, robots: Robots, seconds: float = FULL_TRIAL_S) -> Scores:
@@ -70,7 +70,7 @@ class Judges:
 
 
 def polish(
-    gaits: np.ndarray, judges: Judges, generations: int, rng: np.random.Generator
+    gaits: np.ndarray, population: Population, generations: int, rng: np.random.Generator
 ) -> np.ndarray:
     """An evolution strategy from each gait: the mean moves to that of the best quarter.
 
@@ -81,9 +81,9 @@ def polish(
         half = rng.standard_normal((len(gaits), OFFSPRING // 2, gaits.shape[1]))
         half *= shrunk * np.resize(STEPS, gaits.shape[1])
         steps = np.concatenate([half, -half], axis=1)
-        robot = judges.perturbed(rng.integers(len(judges.robots), size=1), rng)
+        robot = population.perturbed(rng.integers(len(population.robots), size=1), rng)
         offspring = _valid(gaits[:, None] + steps).reshape(-1, gaits.shape[1])
-        merits = judges.merits(judges.walk(offspring, robot)).reshape(len(gaits), OFFSPRING)
+        merits = population.merits(population.walk(offspring, robot)).reshape(len(gaits), OFFSPRING)
         best = np.argsort(-merits, axis=1)[:, : len(ranks), None]
         gaits = _valid(gaits + ranks @ np.take_along_axis(steps, best, axis=1) / ranks.sum())
     return np.round(gaits * SLOTS) / SLOTS
