@@ -83,7 +83,7 @@ def test_one_tree_leads_from_odom_to_the_feet_and_the_camera(tmp_path, odometry,
     }
     with Stack("sim", arguments, private=True) as stack, Probe(stack.domain.id, namespace) as probe:
         tree, health = Tree(probe), probe.record(ServoHealth, "servo_health", LATCHED)
-        wanted = {"base_link", "leg1_tibia", "leg1_foot"}
+        wanted = {"base_link", "base_footprint", "leg1_tibia", "leg1_foot"}
         probe.wait_for(
             lambda: stack.check() or (health and health[-1].state == ServoHealth.STANDING)
         )
