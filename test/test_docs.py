@@ -12,7 +12,7 @@ import pytest
 from ite_core.cli.main import build_parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -64,7 +64,7 @@ def test_links_and_named_files_exist():
         links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
         missing += [(page.name, link) for link in links if not (page.parent / link).exists()]
         named = re.findall(
-            r"\b(?:benchmarks|config|launch|scripts|test)/[\w/.]+\.(?:py|yaml)", text
+            r"\b(?:benchmarks|config|launch|scripts|src|test)/[\w/.]+\.(?:py|yaml)", text
         )
         missing += [(page.name, path) for path in named if not (ROOT / path).exists()]
     assert missing == []
@@ -72,4 +72,4 @@ def test_links_and_named_files_exist():
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)}" not in readme] == []
