@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +67,7 @@ class Store:
 
     def save(self) -> None:
         header = {"format": FORMAT, "version": VERSION, "robot": self._robot.name}
-        text = json.dumps(header | asdict(self.memory), default=np.ndarray.tolist)
+        text = json.dumps(header | vars(self.memory), default=_json_value)
         with atomic_write(self.path) as file:
             file.write(text.encode() + b"\n")
 
@@ -127,6 +127,10 @@ def damage_named(path: Path) -> Iterator[None]:
         raise IteError(
             f"{path} is damaged; move it away to start again from the first gait"
         ) from None
+
+
+def _json_value(value: KnownGait | np.ndarray) -> Any:
+    return vars(value) if isinstance(value, KnownGait) else value.tolist()
 
 
 def _memory_of(stored: dict[str, Any], robot: Robot) -> Memory:
