@@ -51,9 +51,7 @@ def main() -> None:
     parser.add_argument("--ours-only", action="store_true")
     args = parser.parse_args()
     print("RMS error in mm, after the best rigid fit / from the first pose")
-    print(
-        f"| name | frames | flagged | warnings | farthest | ours | {' | '.join(stock.METHODS)} |"
-    )
+    print(f"| name | frames | flagged | warnings | farthest | ours | {' | '.join(stock.METHODS)} |")
     for folder in args.folders:
         print(row(folder, args.cache, not args.ours_only), flush=True)
 

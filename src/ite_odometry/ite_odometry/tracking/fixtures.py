@@ -32,7 +32,8 @@ class Fixtures:
         self._last: tuple[Pyramid, np.ndarray] | None = None
 
     def hide(self, pyramid: Pyramid) -> Pyramid:
-        shape = pyramid.finest[0].shape
+        rows, columns = pyramid.finest[0].shape
+        shape = rows, columns
         if shape != self.hidden.shape:
             self._given, self._looks = np.zeros(shape, bool), np.zeros(shape, np.int8)
             if self._mask is not None:

@@ -111,8 +111,8 @@ def _rivals(
 ) -> Iterator[_Rival]:
     """Each suspect is left out in turn. It is a mover if the rest then agrees and it does not."""
     inverse_depth = np.fmax(scene.level.inverse_depth, 0.0).ravel()
-    nearness = np.bincount(scene.labels.ravel(), inverse_depth, len(scene.sizes))
-    nearness /= np.maximum(scene.sizes, 1)
+    totals = np.bincount(scene.labels.ravel(), inverse_depth, len(scene.sizes))
+    nearness = totals / np.maximum(scene.sizes, 1)
     # What moves stands in front of the room, and the floor does not move.
     weights = scene.sizes / np.maximum(nearness, 0.2)
     weights[FLOOR] *= _FLOOR_WEIGHT
