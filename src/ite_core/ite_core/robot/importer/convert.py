@@ -38,7 +38,14 @@ _POINTED_FOOT_RADIUS_M = 0.003
 _HIP_MARGIN_RAD = 0.15  # between a hip's range and its limits
 _MAX_PITCH_RAD = 1.2  # the limits of lift and knee, where the URDF's are wider
 _CAMERA_WORDS = {"camera", "cam", "realsense", "kinect", "xtion", "astra", "oak"}
-_ROWS = {2: ("rear", "front"), 3: ("rear", "middle", "front")}
+# The names along one side, by the number of legs there.
+_ROWS = {
+    1: ("only",),
+    2: ("rear", "front"),
+    3: ("rear", "middle", "front"),
+    4: ("rear", "mid_rear", "mid_front", "front"),
+    5: ("rear", "mid_rear", "middle", "mid_front", "front"),
+}
 
 
 @dataclass(frozen=True)
@@ -229,8 +236,8 @@ def _joints(
 def _leg_name(index: int, sides: list[int]) -> str:
     side, count = sides[index], sides.count(sides[index])
     row = index if side > 0 else len(sides) - 1 - index  # from the rear
-    names = _ROWS.get(count) or ("rear", *(f"middle{n}" for n in range(count - 2, 0, -1)), "front")
-    return f"{names[row]}_{'left' if side > 0 else 'right'}"
+    name = _ROWS[count][row] if count in _ROWS else f"row{row}"
+    return f"{name}_{'left' if side > 0 else 'right'}"
 
 
 def _camera(found: Survey, into_body: np.ndarray, assumed: list[str]) -> parts.CameraMount | None:
