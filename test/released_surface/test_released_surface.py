@@ -15,7 +15,7 @@ import ite_core
 from ite_core.cli.main import build_parser, main
 
 HERE = Path(__file__).parent
-MESSAGES = Path(ite_core.__file__).parents[2] / "ite_msgs"
+MESSAGES = HERE.parents[1] / "src" / "ite_msgs"
 SAMPLES = HERE.parent / "stored_formats" / "v1"
 CHEAP_COMMANDS = [
     "gait --at 0.3",
