@@ -152,7 +152,7 @@ def test_words_beat_the_users_file_which_beats_the_shipped_ones(plan, tmp_path):
         ("sim", "params_file:=/no/such.yaml", "such.yaml"),
         ("robot", "odometry:=ground_truth", "unknown odometry"),
         ("robot", "damage:=C4", "unknown argument"),
-        ("robot", "camera:=../driver", "choose from realsense, xtion"),
+        ("robot", "camera:=../driver", "choose from oak, orbbec, realsense, xtion, zed"),
     ],
 )
 def test_a_bad_argument_is_named(plan, kind, word, complaint):

@@ -257,12 +257,16 @@ def test_large_images_become_poses_whichever_reliability_the_camera_has():
             driver.exchange(walk()[9], next(stamps))  # both ends have now matched
             driver.resend_s = math.inf if policy == ReliabilityPolicy.RELIABLE else 0.3
             for size in ((640, 480), (1280, 720)):
-                answers = [
-                    driver.exchange(shot, next(stamps), **_enlarged(shot, *size))
-                    for shot in walk()[:5]
-                ]
-                walked_m = np.subtract(*(from_pose(answers[k][1].pose.pose)[0] for k in (4, 2)))
-                truth_m = walk()[4].body[:3, 3] - walk()[2].body[:3, 3]
+                # The new size's calibration has its own topic, and may come after its images.
+                tracked = []
+                for shot in walk():
+                    status, odometry = driver.exchange(shot, next(stamps), **_enlarged(shot, *size))
+                    pair = from_pose(odometry.pose.pose)[0], shot.body[:3, 3]
+                    tracked = [*tracked, pair] if status.state != OdomStatus.LOST else []
+                    if len(tracked) == 4:
+                        break
+                assert len(tracked) == 4, size
+                walked_m, truth_m = np.subtract(tracked[3], tracked[1])
                 assert np.linalg.norm(walked_m) == pytest.approx(np.linalg.norm(truth_m), abs=0.005)
             for publisher in driver.publishers:
                 probe.node.destroy_publisher(publisher)

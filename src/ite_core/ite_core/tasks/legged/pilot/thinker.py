@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 Result = TypeVar("Result")
 Spend = Callable[[float], None]
 
-# What a second of thinking buys in simulated time: two cores of a desktop computer reach it.
+# What a second of thinking buys in simulated time: about what two desktop cores do.
 SIMULATED_S_PER_S = 50_000.0
 _NICENESS = 10
 
