@@ -102,7 +102,7 @@ def test_the_action_reports_each_trial_and_refuses_a_second_adaptation(robot):
     assert result.code == Adapt.Result.SUCCEEDED, result.message
     assert [trial.number for trial in trials] == [1, 2, 3] and result.trials == 3
     best = max(trial.measured for trial in trials)
-    kept_first_gait = list(result.params) not in [list(trial.params) for trial in trials]
+    kept_first_gait = result.message.startswith("kept its gait")  # measured apart from the trials
     assert result.speed >= best if kept_first_gait else result.speed == best
     status = robot.status()
     assert (status.state, list(status.gait)) == ("walking", list(result.params))
