@@ -11,6 +11,7 @@ from scipy.ndimage import affine_transform
 import odometry_scenes as scenes
 from ite_odometry.body.estimator import Estimator
 from ite_odometry.recordings.tum import open_tum
+from ite_odometry.tracking.colour_offset import OffsetSearch
 from ite_odometry.tracking.judge import State
 from ite_odometry.tracking.tracker import Clues, Tracker
 from odometry_helpers import MOUNT, ROBOT, to_frame, walk
@@ -145,6 +146,13 @@ def test_a_robot_that_lies_on_its_belly_has_no_wrong_mount():
         estimator.track(frame)
     assert estimator.legs.are_still(frame.time_s)
     assert estimator.warnings == []
+
+
+def test_one_view_alone_never_makes_the_depth_unregistered(shared_data):
+    frame = next(iter(open_tum(shared_data / "rgbd/tum_fr1_rpy").frames))
+    search = OffsetSearch()
+    search.look(replace(frame, gray=np.roll(frame.gray, 10, axis=1)))
+    assert search.offset is None
 
 
 def test_colour_is_laid_on_unregistered_depth_by_their_outlines(shared_data):

@@ -87,6 +87,8 @@ def _closing_lines(result: dict[str, Any]) -> str:
             "It reached {reached} of {goals} goals, {seconds:.0f} s after the damage. Without "
             "adaptation it reaches {reached_without_adaptation} in that time.".format(**result)
         )
+    if (miss_m := result["farthest_from_a_goal_m"]) is not None:
+        lines.append(f"It steers by its odometry; it truly passed within {miss_m:.2f} m of each.")
     if not result["recovered"]:
         lines.append(f"It did not recover: {result['message']}.")
     if result["log"]:

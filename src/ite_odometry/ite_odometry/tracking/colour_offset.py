@@ -47,13 +47,12 @@ class OffsetSearch:
 
     def __init__(self) -> None:
         self.offset: Offset | None = None
-        self._scores = np.zeros((len(_ZOOMS), len(_BASELINES_M), len(_SHIFTS), len(_SHIFTS)))
-        self._looks = 0
+        self._looks: list[np.ndarray] = []  # each one's score for every offset
         self._last_steps: set[tuple[float, ...]] = set()
 
     @property
     def is_over(self) -> bool:
-        return self._looks >= _LOOKS
+        return len(self._looks) >= _LOOKS
 
     def look(self, frame: Frame) -> None:
         stride = max(1, round(frame.gray.shape[1] / _COLUMNS))
@@ -64,18 +63,21 @@ class OffsetSearch:
         places = set(map(tuple, (steps[:, :2] // 4).tolist()))
         if len(places - self._last_steps) < _NEW_VIEW_SHARE * len(places):
             return
-        self._looks, self._last_steps = self._looks + 1, places
+        self._last_steps = places
         blocks = frame.gray[: height * stride, : width * stride].reshape(height, stride, -1, stride)
         gray = blocks.mean(axis=(1, 3))
         slopes = np.abs(np.stack(np.gradient(gray)[::-1]))
         strength = slopes / (slopes + 2 * slopes.mean() + 1e-6)  # no one bright edge decides
         thinned = steps[:: 1 + len(steps) // _MOST_STEPS].copy()
         parallaxes = _BASELINES_M * frame.intrinsics.fx / stride
-        self._scores += _scored(thinned, strength - strength.mean(), _ZOOMS, parallaxes, _SHIFTS)
-        self.offset = self._best(width)
+        scores = _scored(thinned, strength - strength.mean(), _ZOOMS, parallaxes, _SHIFTS)
+        self._looks.append(scores - scores.mean())
+        # One blurred or bare view can mislead, so the offset must hold without any one of them.
+        total = np.sum(self._looks, axis=0)
+        holds = all(self._best(total - look, width) for look in self._looks)
+        self.offset = self._best(total, width) if holds else None
 
-    def _best(self, width: int) -> Offset | None:
-        scores = self._scores - self._scores.mean()
+    def _best(self, scores: np.ndarray, width: int) -> Offset | None:
         zoom, baseline, row, column = np.unravel_index(scores.argmax(), scores.shape)
         middle = tuple(slice(side // 2 - 1, side // 2 + 2) for side in scores.shape)
         if scores.max() <= max(_LEAST_PEAK * scores.std(), _LEAST_GAIN * scores[middle].max()):
