@@ -151,7 +151,7 @@ def test_a_robot_that_lies_on_its_belly_has_no_wrong_mount():
 def test_one_view_alone_never_makes_the_depth_unregistered(shared_data):
     frame = next(iter(open_tum(shared_data / "rgbd/tum_fr1_rpy").frames))
     search = OffsetSearch()
-    search.look(replace(frame, gray=np.roll(frame.gray, 10, axis=1)))
+    search.look(replace(frame, gray=np.roll(frame.gray, 8, axis=0)))
     assert search.offset is None
 
 
