@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 import rclpy
+from rcl_interfaces.srv import ListParameters
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
@@ -18,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from ite_core.errors import IteError
 
 T = TypeVar("T")
+GREETINGS, GREETING_S = 5, 1.0
 
 
 @contextmanager
@@ -108,6 +110,8 @@ class Connection:
         """Call a service that answers with `success` and `message`. A refusal is an IteError."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)
+            self.expect(self._clients[name].service_is_ready, name)
+            self._greet(name.rpartition("/")[0])
         client = self._clients[name]
         self.expect(client.service_is_ready, name)
         future = client.call_async(kind.Request(**fields))
@@ -115,3 +119,15 @@ class Connection:
         if not (response := future.result()).success:
             raise IteError(response.message)
         return response
+
+    def _greet(self, node_name: str) -> None:
+        """Let the node discover our newest client: until it has, it drops its answers to it.
+
+        A request cannot safely be sent twice, but this one can. Its client is newer still, and
+        clients are discovered in order.
+        """
+        client = self.node.create_client(ListParameters, f"{node_name}/list_parameters")
+        for _ in range(GREETINGS):
+            if self.spin_until(client.call_async(ListParameters.Request()).done, GREETING_S):
+                break
+        self.node.destroy_client(client)
