@@ -7,14 +7,17 @@ from itertools import islice
 import numpy as np
 import pytest
 from scipy.ndimage import affine_transform
+from scipy.spatial.transform import Rotation
 
 import odometry_scenes as scenes
 from ite_odometry.body.estimator import Estimator
+from ite_odometry.frames import make_frame, to_metres
 from ite_odometry.recordings.tum import open_tum
 from ite_odometry.tracking.colour_offset import OffsetSearch
 from ite_odometry.tracking.judge import State
 from ite_odometry.tracking.tracker import Clues, Tracker
-from odometry_helpers import MOUNT, ROBOT, to_frame, walk
+from ite_sim_bridge.camera import SimCamera
+from odometry_helpers import MOUNT, ROBOT, VIEW, body_pose, render, to_frame, walk
 
 
 def run(frames, robot=ROBOT, **options):
@@ -24,6 +27,12 @@ def run(frames, robot=ROBOT, **options):
 
 def walked():
     return list(map(to_frame, walk()))
+
+
+def filmed(poses):
+    camera = SimCamera(MOUNT, seed=5)
+    shots = [(0.06 * index, *render(camera, pose)) for index, pose in enumerate(poses)]
+    return [make_frame(t, colour, to_metres(mm, 1000), VIEW) for t, colour, mm in shots]
 
 
 def standing(count):
@@ -52,6 +61,33 @@ def test_a_passer_by_in_front_of_a_real_room(shared_data, name):
     tracker = Tracker()
     steps = [tracker.track(frame) for frame in scenes.slab(room, 0.25, 0.4, px=-8.0, seed=2)]
     assert farthest_m(steps) < 0.02
+
+
+def test_a_passer_by_with_most_of_the_depth_does_not_move_a_still_camera(shared_data):
+    """Only a third of this room has depth, and it is as near as the board."""
+    room = scenes.held_still(next(open_tum(shared_data / "rgbd/princeton_box").frames), 20)
+    tracker = Tracker()
+    steps = [tracker.track(frame) for frame in scenes.slab(room, 0.38, 0.75, 4.0, left_px=80)]
+    assert farthest_m(steps) < 0.02
+
+
+def test_a_crawl_without_sway_is_not_taken_for_a_still_camera_and_a_moving_floor():
+    poses = np.tile(body_pose(0.0), (40, 1, 1))
+    poses[:, 0, 3] = 0.002 * np.arange(40)
+    estimator, _ = run(filmed(poses))
+    assert estimator.odometer.pose[:3, 3] == pytest.approx([0.078, 0, 0], abs=0.002)
+
+
+@pytest.mark.parametrize("turn_rad", [0.11, -0.13])
+def test_a_fast_turn_is_measured_past_a_board_that_was_always_there(turn_rad):
+    poses = np.tile(body_pose(0.0), (4, 1, 1))
+    poses[:, :3, :3] = Rotation.from_euler("z", turn_rad * np.arange(4)[:, None]).as_matrix()
+    board = partial(scenes.slab, filmed(poses), px=-7.0, left_px=75, contrast=0.25)
+    estimator, _ = run(board(0.3, 0.7))
+    turned = Rotation.from_matrix(estimator.odometer.pose[:3, :3]).as_rotvec()
+    assert turned == pytest.approx([0, 0, 3 * turn_rad], abs=0.01)
+    # A wider and nearer one leaves too little of the room, and that must not pass for standing.
+    assert State.LOST in {step.verdict.state for step in run(board(0.38, 0.5))[1]}
 
 
 @pytest.mark.parametrize(
@@ -102,9 +138,9 @@ def test_a_thing_that_fills_the_view_is_a_loss_and_the_room_is_found_again():
     assert farthest_m(steps) < 0.02
 
 
-def test_still_legs_tell_which_half_of_the_view_is_the_room():
+def test_still_legs_tell_which_part_of_the_view_is_the_room():
     wall = scenes.slab(standing(10), 1.0, 1.0, px=0.0, left_px=0, seed=3)
-    frames, ends = scenes.slab(wall, 0.5, 0.85, px=4.0, left_px=60), []
+    frames, ends = scenes.slab(wall, 0.56, 0.8, px=4.0, left_px=60), []
     for legs_still in (False, True):
         tracker = Tracker()
         ends.append([tracker.track(frame, Clues(legs_still=legs_still)) for frame in frames])

@@ -10,11 +10,11 @@ import numpy as np
 
 from ite_odometry.tracking import rigid
 from ite_odometry.tracking.open3d_solvers import DenseView
-from ite_odometry.tracking.pyramid import Pyramid
 from ite_odometry.tracking.refine import Fit
+from ite_odometry.tracking.scene import Scene
 
 _KEPT = 12
-_MIN_OVERLAP = 0.8
+_MIN_OVERLAP = 0.85
 _MIN_SEEN = 0.4
 _MAX_BASELINE = 0.15  # of the typical depth
 _MIN_AGREEMENT = 0.75  # of that of the keyframe's first fit
@@ -25,7 +25,7 @@ class View:
     """A frame with depth and a pose."""
 
     dense: DenseView  # without what was moving
-    whole: Pyramid
+    scene: Scene  # with it
     pose: np.ndarray
     has_texture: bool
     depth_shift: np.ndarray

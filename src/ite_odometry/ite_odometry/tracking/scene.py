@@ -44,10 +44,11 @@ class Scene:
         return np.count_nonzero(pixels) / self.area
 
     def without(self, pixels: np.ndarray) -> Pyramid:
-        """With a margin, since an outline blurs into what is behind it."""
-        if not pixels.any():
-            return self.pyramid
-        return self.pyramid.without(self.at_finest(neighbours(pixels, 1) > 0))
+        return self.pyramid.without(self.around(pixels)) if pixels.any() else self.pyramid
+
+    def around(self, pixels: np.ndarray) -> np.ndarray:
+        """On the finest level, with a margin, since an outline blurs into what is behind it."""
+        return self.at_finest(neighbours(pixels, 1) > 0)
 
     def blanked(self, pixels: np.ndarray) -> Pyramid:
         """A quick and rough `without`, of `LEVEL` alone."""
@@ -66,11 +67,19 @@ class Scene:
 class Votes:
     """What each pixel says to `motion`, which takes the scene's points to the keyframe's axes."""
 
-    def __init__(self, scene: Scene, keyframe: Pyramid, motion: np.ndarray, texture: bool) -> None:
+    def __init__(self, scene: Scene, keyframe: Scene, motion: np.ndarray, texture: bool) -> None:
         self.scene = scene
         self._doubt, self._is_wary = 0.0, False
-        seen = keyframe.levels[LEVEL].image
-        self._votes = _vote(scene.level.image, seen, scene.level.lens, motion, texture)
+        level, was_thing = scene.level, (keyframe.labels > FLOOR) & bool(keyframe.floor)
+        self._votes = _vote(
+            level.image,
+            keyframe.level.image,
+            level.lens,
+            motion,
+            texture,
+            scene.is_floor,
+            was_thing,
+        )
         # For each label. Only depth can show that a plain thing has moved.
         self.in_favour = scene.count(self._votes > 0)
         self.against = scene.count(self._votes < 0)
@@ -165,7 +174,13 @@ def _connected(image: np.ndarray, is_floor: np.ndarray) -> np.ndarray:
 
 @njit(cache=True, error_model="numpy")
 def _vote(
-    image: np.ndarray, seen: np.ndarray, lens: np.ndarray, motion: np.ndarray, texture: bool
+    image: np.ndarray,
+    seen: np.ndarray,
+    lens: np.ndarray,
+    motion: np.ndarray,
+    texture: bool,
+    is_floor: np.ndarray,
+    was_thing: np.ndarray,
 ) -> np.ndarray:
     """1 where the keyframe shows the same, less than 0 where not, 0 where it cannot tell."""
     height, width = image.shape[:2]
@@ -199,4 +214,6 @@ def _vote(
                 energy = du * du + dv * dv + own_u * own_u + own_v * own_v
                 confirms = energy > _FAINT and difference < _CONFIRMS * energy
                 votes[v, u] = -1 if difference > _CONTRADICTS * energy + _FAINT else int(confirms)
+            if is_floor[v, u] and was_thing[top, left]:  # a thing that has gone uncovers the floor
+                votes[v, u] = max(votes[v, u], 0)
     return votes

@@ -75,6 +75,7 @@ class Tracker:
         self._unmeasured_s = 0.0  # since the pose was last measured
         self._doubtful_s = 0.0  # since a step was last OK
         self._previous: Frame | None = None
+        self._pictures: deque[Pyramid] = deque(maxlen=2)  # the last two, with nothing hidden
         self._depth_repeats = 0
         self._failures = 0
         self._keyframes = Keyframes()
@@ -93,6 +94,7 @@ class Tracker:
         if self.registration.look(frame) and self._previous is not None:
             self._register_again(self._previous)
         raw = self._pyramid(frame)
+        self._pictures.append(raw)
         scene = Scene(self.fixtures.hide(raw), self._up)
         senses = self._judge_images(frame, scene.pyramid)
         movers = self._movers.find(scene) if senses.geometry else np.zeros_like(scene.is_thing)
@@ -123,8 +125,8 @@ class Tracker:
     def _register_again(self, previous: Frame) -> None:
         """The keyframes' colour lay elsewhere on their depth, so only the last frame is kept."""
         if self._keyframes and not self._failures:
-            whole = self.fixtures.hide(self._pyramid(previous))
-            self._keyframes.restart(self._view(DenseView(whole), whole, True, 0.0))
+            scene = Scene(self.fixtures.hide(self._pyramid(previous)), self._up)
+            self._keyframes.restart(self._view(DenseView(scene.pyramid), scene, True, 0.0))
             self._latest = None
 
     def _advance(self, step: Step, found: Alignment) -> Step:
@@ -224,7 +226,8 @@ class Tracker:
         )
         is_far = seconds > _FAR_S and not self._failures
         standing = None if self._standing is None else rigid.inverse(self._standing) @ view.pose
-        guess = Guess(at_rest, movers, is_far, has_gyro, standing, math.hypot(*self._velocity[3:]))
+        turn_rad_s = math.hypot(*self._velocity[3:])
+        guess = Guess(at_rest, movers, is_far, has_gyro, standing, turn_rad_s, *self._pictures)
         found = align_with_world(problem, view, scene, guess)
         motion = rigid.to_vector(at_rest @ rigid.inverse(found.fit.motion))
         seconds += _CORRECTION_S * self._keyframes.went_back
@@ -236,16 +239,16 @@ class Tracker:
         """The two shutters drift apart slowly; what differs from frame to frame is only jitter."""
         return rigid.from_vector(-self._velocity * statistics.median(self._depth_delays_s))
 
-    def _view(self, dense: DenseView, whole: Pyramid, has_texture: bool, hidden: float) -> View:
+    def _view(self, dense: DenseView, scene: Scene, has_texture: bool, hidden: float) -> View:
         shift = self._depth_shift()
-        return View(dense, whole, self._pose, has_texture, shift, hidden)
+        return View(dense, scene, self._pose, has_texture, shift, hidden)
 
     def _remember(
         self, scene: Scene, senses: Senses, found: Alignment | None, movers: np.ndarray
     ) -> None:
         dense = found.dense if found else DenseView(scene.without(movers))
         hidden_share = scene.share(found.hidden if found else movers)
-        view = self._view(dense, scene.pyramid, senses.texture, hidden_share)
+        view = self._view(dense, scene, senses.texture, hidden_share)
         if found is not None:
             self._latest = None if self._keyframes.offer(view, found.fit) else view
         elif self._keyframes and (self._failures < _PATIENCE_FRAMES or hidden_share > 0.5):

@@ -24,7 +24,7 @@ def warm_up() -> None:
     # What runs only when something moves, or for some cameras.
     near, far = (Pyramid.of(replace(frame, depth_m=k * frame.depth_m), 0.1, 8.0) for k in (1, 2))
     scene, movers, fixtures = Scene(near, UPRIGHT), Movers(), Fixtures()
-    movers.update(scene, Votes(scene, far, np.eye(4), True), 0.0)
+    movers.update(scene, Votes(scene, Scene(far, UPRIGHT), np.eye(4), True), 0.0)
     movers.find(scene)
     fixtures.hide(near)
     for metres in (0.0, 1.0):

@@ -15,15 +15,17 @@ from ite_odometry.tracking.alignment import align
 from ite_odometry.tracking.judge import State, Verdict
 from ite_odometry.tracking.keyframes import View
 from ite_odometry.tracking.open3d_solvers import DenseView
+from ite_odometry.tracking.pyramid import Pyramid
 from ite_odometry.tracking.refine import Fit, Problem, refine
 from ite_odometry.tracking.scene import FLOOR, NOTHING, Scene, Votes
+from ite_odometry.tracking.stillness import changed_in_a_still_view
 
 # Shares of what has depth.
 _NOTICEABLE = 0.01
 _LARGE = 0.08
 _LEAST_WORLD = 0.15
 # Shares of the votes.
-_UNANIMOUS, _AGREED = 0.03, 0.3
+_UNANIMOUS, _AGREED, _REFUTED = 0.03, 0.3, 0.7
 _FLOOR_WEIGHT = 4.0
 _STANDING_WEIGHT = 4.0  # of no motion, while the legs stand still
 _STANDING_M_OR_RAD = 0.004
@@ -44,6 +46,8 @@ class Guess:
     has_gyro: bool
     standing: np.ndarray | None  # the motion to where the legs came to rest, while they do
     turn_rad_s: float
+    last_picture: Pyramid  # with nothing hidden
+    picture: Pyramid
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,9 @@ def align_with_world(problem: Problem, keyframe: View, scene: Scene, guess: Gues
     if not problem.use_geometry:
         return first
     motion = first.fit.motion
-    votes = Votes(scene, keyframe.whole, rigid.inverse(motion), problem.use_texture)
+    if problem.use_texture and (still := _held_still(problem, keyframe, scene, guess, motion)):
+        return still
+    votes = Votes(scene, keyframe.scene, rigid.inverse(motion), problem.use_texture)
     floor_agrees = votes.in_favour[FLOOR] > _LARGE * scene.area and (
         votes.dissent(np.array([FLOOR])) < _UNANIMOUS
     )
@@ -79,6 +85,9 @@ def align_with_world(problem: Problem, keyframe: View, scene: Scene, guess: Gues
             _, motion, votes = best
         elif best and best.odds > 1 / _CLOSE_CONTEST:
             return replace(first, verdict=_crowded())
+        elif _floor_refutes(votes):
+            refuted = judge.lost("mismatch", "the floor contradicts the motion that fits best")
+            return replace(first, verdict=judge.worst(first.verdict, refuted))
     if motion is first.fit.motion and not floor_agrees:
         votes.be_wary(3 * _BEND_S * guess.turn_rad_s)
     if motion is first.fit.motion and (
@@ -100,6 +109,25 @@ def _aligned(
     if share > (0.5 if verdict.state == State.LOST else 1 - _LEAST_WORLD):
         verdict = _crowded()
     return Alignment(fit, verdict, dense, hidden)
+
+
+def _held_still(
+    problem: Problem, keyframe: View, scene: Scene, guess: Guess, motion: np.ndarray
+) -> Alignment | None:
+    """The fit without what changed, if the camera seems still and `motion` says otherwise."""
+    step = motion @ rigid.inverse(guess.at_rest)
+    changed = changed_in_a_still_view(guess.last_picture, guess.picture, step)
+    if changed is None:
+        return None
+    hidden = changed[::2, ::2][: len(scene.labels), : scene.labels.shape[1]] & (scene.labels > 0)
+    found = _aligned(replace(problem, start=guess.at_rest), keyframe, scene, guess, hidden)
+    votes = Votes(scene, keyframe.scene, rigid.inverse(found.fit.motion), texture=True)
+    return replace(found, votes=votes)
+
+
+def _floor_refutes(votes: Votes) -> bool:
+    is_loud = votes.against[FLOOR] > _LARGE * votes.scene.area
+    return bool(is_loud and votes.dissent(np.array([FLOOR])) > _REFUTED)
 
 
 def _crowded() -> Verdict:
@@ -129,7 +157,13 @@ def _rivals(
             )
         else:  # it lies close by
             rival = refine(replace(problem, frame=scene.blanked(hidden)), motion, (-2,))
-        votes = Votes(scene, keyframe.whole, rigid.inverse(rival), problem.use_texture)
+        votes = Votes(scene, keyframe.scene, rigid.inverse(rival), problem.use_texture)
+        if min(dissent, votes.dissent(rest)) > _REFUTED:  # it lies farther than a refinement sees
+            earlier = DenseView(keyframe.dense.pyramid.without(scene.around(hidden)))
+            now = DenseView(scene.without(hidden))
+            cleared = replace(problem, keyframe=earlier.pyramid, frame=now.pyramid)
+            rival = align(cleared, earlier, now, guess.at_rest, far=False).motion
+            votes = Votes(scene, keyframe.scene, rigid.inverse(rival), problem.use_texture)
         moved = suspect & votes.has_moved
         agrees = votes.dissent(trusted & ~moved) < min(
             _AGREED, first.dissent(trusted & ~moved) + _UNANIMOUS - _BEND_S * guess.turn_rad_s
