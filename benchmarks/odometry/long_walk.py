@@ -2,8 +2,7 @@
 
 python benchmarks/odometry/long_walk.py [--minutes 20] [--people 0] [--seed 100]
 
-Three strides of the tripod, simulated in PyBullet, are laid end to end. The frames are tracked
-once, without the gyro, and levelled twice.
+Three strides of the tripod, simulated in PyBullet, are laid end to end.
 """
 
 import argparse
@@ -18,8 +17,6 @@ from ite_core.sim.episode import walk
 from ite_core.sim.scenario import Scenario
 from ite_core.sim.terrain import FLAT
 from ite_odometry.body.estimator import Estimator
-from ite_odometry.body.imu import Imu
-from ite_odometry.body.odometer import Odometer
 from ite_odometry.frames import Intrinsics, make_frame, to_metres
 from ite_ros_support.mounts import ImuReading
 from ite_sim_bridge.camera import SimCamera
@@ -50,8 +47,7 @@ def main() -> None:
     args, robot = parser.parse_args(), load_robot()
     camera = SimCamera(robot.camera, args.seed, people=args.people)
     view, sensor = Intrinsics(*camera.intrinsics), SimImu(FLAT.gravity_m_s2, args.seed)
-    estimator, imu = Estimator(robot), Imu()
-    with_imu = Odometer(robot.camera.optical_pose, robot.standing_height_m)
+    estimator, with_imu = Estimator(robot), Estimator(robot)
     (loop, onward), count = strides(), round(60 * args.minutes / PERIOD_S)
     errors, twists, memory_mb, last = [], [], [], loop[0]
     for index in range(count):
@@ -61,21 +57,24 @@ def main() -> None:
         colour, depth_mm = camera.render(
             pose[:3, 3], Rotation.from_matrix(rotation).as_quat(), time_s
         )
-        step = estimator.track(make_frame(time_s, colour, to_metres(depth_mm, 1000), view))
-        imu.add(ImuReading(time_s, *sensor.read(time_s, rotation, velocity), None))
-        with_imu.add(step, imu.until(time_s))
+        frame = make_frame(time_s, colour, to_metres(depth_mm, 1000), view)
+        with_imu.imu.add(ImuReading(time_s, *sensor.read(time_s, rotation, velocity), None))
+        with_imu.track(frame)
+        step = estimator.track(frame)
         mean = estimator.odometer.mean
         twists += [(mean.twist[0], mean.covariance[0, 0] ** 0.5)] * (
             time_s > 2 and not step.verdict.state
         )
-        for own in (estimator.odometer.pose, with_imu.pose):
+        for own in (estimator.odometer.pose, with_imu.odometer.pose):
             tilt_deg = np.degrees(np.arccos(min(own[2, :3] @ pose[2, :3], 1.0)))
             errors.append((tilt_deg, 1e3 * abs(own[2, 3] - pose[2, 3] + loop[0, 2, 3])))
         if (index + 1) % max(count // 5, 1) == 0:
             memory_mb.append(round(psutil.Process().memory_info().rss / 1e6))
     for name, each in (("floor alone", errors[::2]), ("with an IMU", errors[1::2])):
         tilt_deg, height_mm = np.max(each, axis=0)
-        print(f"{name}: tilt at most {tilt_deg:.2f} degrees, height within {height_mm:.0f} mm")
+        over_s = PERIOD_S * sum(tilt > 1 for tilt, _ in each)
+        print(f"{name}: tilt at most {tilt_deg:.2f} degrees, and over 1 for {over_s:.1f} s", end="")
+        print(f"; height within {height_mm:.0f} mm")
     speed_m_s = np.linalg.norm((onward @ loop[0] - loop[0])[:2, 3]) / (len(loop) * PERIOD_S)
     speeds, stds = np.transpose(twists)
     print(

@@ -111,6 +111,16 @@ def test_a_walk_is_measured_past_what_is_in_the_way(spoil, share):
     assert State.LOST not in {step.verdict.state for step in steps}
 
 
+def test_the_floor_shows_how_far_a_nod_went_when_a_thing_vanishes():
+    poses = np.tile(body_pose(0.0), (2, 1, 1))
+    poses[1, :3, :3], poses[1, 0, 3] = Rotation.from_rotvec((0.2, 0.22, 0)).as_matrix(), 0.05
+    first, second = filmed(poses)
+    estimator, steps = run([*scenes.slab([first], 0.3, 0.7, left_px=110), second])
+    assert steps[-1].verdict.state != State.LOST
+    turned = Rotation.from_matrix(estimator.odometer.pose[:3, :3]).as_rotvec()
+    assert turned == pytest.approx([0.2, 0.22, 0], abs=0.01)
+
+
 def test_what_is_fixed_to_the_robot_is_learned_and_forgotten():
     tracker, frames = Tracker(), walked()
     for frame in scenes.bracket(frames[:12], 0.15, 0.2, 0.15):

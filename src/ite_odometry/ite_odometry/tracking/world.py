@@ -12,6 +12,7 @@ import numpy as np
 
 from ite_odometry.tracking import judge, rigid
 from ite_odometry.tracking.alignment import align
+from ite_odometry.tracking.floor import Floor
 from ite_odometry.tracking.judge import State, Verdict
 from ite_odometry.tracking.keyframes import View
 from ite_odometry.tracking.open3d_solvers import DenseView
@@ -67,6 +68,16 @@ class _Rival(NamedTuple):
 
 def align_with_world(problem: Problem, keyframe: View, scene: Scene, guess: Guess) -> Alignment:
     """`problem.frame` is the scene's whole pyramid."""
+    found = _past_movers(problem, keyframe, scene, guess)
+    if found.verdict.state == State.LOST and keyframe.scene.floor and scene.floor:
+        # A thing has come or gone in the middle of a nod. The floor shows how far the nod went.
+        start = _laid_on(keyframe.scene.floor, scene.floor, problem.expected)
+        again = _past_movers(replace(problem, start=start), keyframe, scene, guess)
+        return again if again.verdict.state < State.LOST else found
+    return found
+
+
+def _past_movers(problem: Problem, keyframe: View, scene: Scene, guess: Guess) -> Alignment:
     known = guess.movers[scene.labels]
     first = _aligned(problem, keyframe, scene, guess, known)
     if not problem.use_geometry:
@@ -109,6 +120,12 @@ def _aligned(
     if share > (0.5 if verdict.state == State.LOST else 1 - _LEAST_WORLD):
         verdict = _crowded()
     return Alignment(fit, verdict, dense, hidden)
+
+
+def _laid_on(earlier: Floor, now: Floor, motion: np.ndarray) -> np.ndarray:
+    """`motion`, turned about the camera until it takes the earlier floor's normal to the new."""
+    axis = rigid.cross_matrix(motion[:3, :3] @ earlier.up) @ now.up  # its length is the sine
+    return rigid.from_vector(np.r_[0.0, 0.0, 0.0, axis]) @ motion
 
 
 def _held_still(
