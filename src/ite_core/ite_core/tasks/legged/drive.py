@@ -181,6 +181,6 @@ def _drive_course(
 def _sentence(news: News) -> str:
     if isinstance(news, Stint):
         expected = f"{news.candidate.predicted:.2f} m/s was expected"
-        outcome = "tipped" if news.tilted else f"can do {news.measured_m_s:.2f} m/s"
+        outcome = "tilted too far" if news.tilted else f"can do {news.measured_m_s:.2f} m/s"
         return f"the gait on trial {outcome}; {expected}"
     return news.cause if isinstance(news, Alarm) else news

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from ite_core import IteError, Repertoire
 from ite_core.robot.damage import parse_damages
@@ -116,6 +117,33 @@ def test_a_jam_is_noticed_once_and_its_servo_is_spared(intact):
         assert cockpit.hold(Twist(0.3), 4)[0] > 0.2
         assert math.sqrt((cockpit.simulated.heat_s[12] - heat_s) / 4) < 0.1
         assert alarms(cockpit) == ["leg4_hip stopped moving"]
+
+
+def test_two_jams_are_noticed_together(intact):
+    with driving(intact, learns=False) as cockpit:
+        damage(cockpit, "leg2.knee:stuck=9", "leg4.lift:stuck=-39")
+        cockpit.hold(Twist(0.3), 2.6)
+        assert all(joint in " ".join(alarms(cockpit)) for joint in ("leg2_knee", "leg4_lift"))
+
+
+def rock(cockpit, degrees):
+    """The step after the odometry reports this much roll."""
+    time_s, (position_m, quaternion) = cockpit.simulated.time_s, cockpit.simulated.pose()
+    rolled = Rotation.from_quat(quaternion) * Rotation.from_euler("x", degrees, degrees=True)
+    cockpit.pilot.see_pose(time_s, position_m, rolled.as_quat())
+    return cockpit.pilot.step(time_s, Twist(0.3))
+
+
+def test_a_gait_on_trial_is_given_up_when_it_rocks_but_a_proven_one_is_not(intact):
+    with driving(intact, effort=0.05) as cockpit:
+        assert rock(cockpit, 25).activity is Activity.DRIVING
+        cockpit.pilot.relearn(cockpit.simulated.time_s, "asked to")
+        cockpit.hold(Twist(0.3), 2)
+        assert cockpit.pilot.learning and not cockpit.pilot.thinking
+        step = rock(cockpit, 25)
+        assert step.activity is Activity.BRACING and step.news[0].tilted
+        cockpit.hold(Twist(0.3), 3)
+        assert cockpit.activity is Activity.DRIVING
 
 
 def test_a_search_on_a_healthy_robot_measures_and_loses_nothing(intact):

@@ -55,6 +55,10 @@ class Learner:
     def thinking(self) -> bool:
         return self._thought is not None
 
+    @property
+    def can_think_again(self) -> bool:
+        return self._rounds < MOST_ROUNDS
+
     def adopt(self, option: Option) -> None:
         self.stop_thinking()
         self.option, self._options, self.searching = option, [option], False
@@ -93,7 +97,7 @@ class Learner:
         tried = sorted(self._asked_about, key=lambda option: -option.worth(bounds))
         self._options, searching = [*tried[:KEPT], *new.options], self.searching
         self._decide(bounds)
-        if searching and self._rounds < MOST_ROUNDS and self.option.worth(bounds) < USELESS:
+        if searching and self.can_think_again and self.option.worth(bounds) < USELESS:
             self.searching = True  # A hard damage takes more than one round's evolution.
             self._think(now_s, bounds, Scope.REPERTOIRE)
         return True
@@ -123,9 +127,9 @@ class Learner:
         cell = option.cell or self._cells.most_like(option.params, self._robot.leg_count)
         candidate = self._cells.candidate(cell, predicted, option.spread(bounds) * self._brisk_m_s)
         seconds = option.tried_s + 1
-        option.judged, self._owes_trial = True, False
+        option.judged, self._owes_trial, self._last_driven_s = True, False, now_s
         poor, slow = self._share(bounds) < AS_EXPECTED, option.worth(bounds) < SLOW
-        if self._rounds < MOST_ROUNDS and (poor or slow or not self._fitted):
+        if self.can_think_again and (poor or slow or not self._fitted):
             self._think(now_s, bounds, Scope.REPERTOIRE if poor else Scope.REFINE)
         else:
             self._decide(bounds)

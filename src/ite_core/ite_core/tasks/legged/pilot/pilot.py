@@ -247,9 +247,10 @@ class Pilot:
         option, now_s, pose = self._learner.option, self._now_s, self._meter.pose
         assert pose is not None
         if self._steering is None or self._steering.option is not option:
+            leaning_rad = self._meter.tilt_rad if self._steering is None else 0.0
             lying = self._steering is None and np.abs(self._pose()).max() > LYING_RAD
             self._steering = Steering(
-                option, self._brisk, now_s, RISE_S if lying else START_BLEND_S
+                option, self._brisk, now_s, RISE_S if lying else START_BLEND_S, leaning_rad
             )
         steering = self._steering
         error_rad = steering.heading_error_rad(pose[2], self._meter.latest_s)
@@ -273,21 +274,26 @@ class Pilot:
         jammed[self._joints.not_following()] = True
         if (new := jammed & np.isnan(learner.jammed_rad) & np.isfinite(self._angles_rad)).any():
             learner.jammed_rad[new] = self._angles_rad[new]
-            self._joints.clear()
             self._alarm(f"{', '.join(names[new])} stopped moving", self._now_s - 1.5)
 
     def _check_tilt(self) -> None:
-        if self._meter.tilt_rad <= math.radians(self.settings.max_tilt_deg):
-            return
-        self._braced_s = self._tipped_s = self._now_s
-        if self._steering is None:
-            return
-        self._steering, self._tips, learner = None, self._tips + 1, self._learner
-        if self.learning and not self.thinking:
-            learner.option.tipped = self._needs_new_gait = True
-            self._news.append(learner.end_trial(self._now_s, self._bounds))
-        else:
-            self._alarm("the robot nearly tipped over", self._now_s - 1.0, unsafe=True)
+        tilt_rad, steering = self._meter.tilt_rad, self._steering
+        can_do_better = self.learning and (self.thinking or self._learner.can_think_again)
+        if tilt_rad > math.radians(self.settings.max_tilt_deg):
+            self._braced_s = self._tipped_s = self._now_s
+            self._tips += steering is not None
+            if steering and self.learning and not self.thinking:
+                self._give_up_gait()
+            elif steering:
+                self._alarm("the robot nearly tipped over", self._now_s - 1.0, unsafe=True)
+        elif steering and can_do_better and steering.rocks(tilt_rad, self._bounds):
+            self._give_up_gait()
+
+    def _give_up_gait(self) -> None:
+        self._steering, self._needs_new_gait = None, True
+        if not self.thinking:
+            self._learner.option.tipped = True
+            self._news.append(self._learner.end_trial(self._now_s, self._bounds))
 
     def _check_motion(self) -> None:
         steering, stride, settings = self._steering, self._meter.stride, self.settings

@@ -10,7 +10,7 @@ from ite_core.control.twist import TURN
 from ite_core.tasks.legged.pilot.correction import features
 from ite_core.tasks.legged.pilot.option import Option
 from ite_core.tasks.legged.pilot.polish import Bounds
-from ite_core.tasks.legged.pilot.response import TWIST
+from ite_core.tasks.legged.pilot.response import TILT, TWIST
 from ite_core.tasks.legged.pilot.stride_meter import Stride, wrapped
 
 CONTROL_RATE_PER_S = 2.5
@@ -18,6 +18,7 @@ GRID_ERROR = 0.05  # brisk paces: a smaller shortfall does not mean that a comma
 LAG_S = 0.15  # from a new control to the motion that it causes
 HEADING_GAIN_PER_S = 0.8
 HEADING_DEBT_RAD = 0.3  # A larger error is forgiven, unless the heading is to be held.
+ROCKING_OF_EXPECTED, ROCKING_OF_BOUND = 1.5, 0.8
 
 
 class Reading(NamedTuple):
@@ -34,8 +35,11 @@ class Reading(NamedTuple):
 class Steering:
     """One stretch of driving, from a start or a change of gait."""
 
-    def __init__(self, option: Option, brisk: np.ndarray, now_s: float, blend_s: float) -> None:
+    def __init__(
+        self, option: Option, brisk: np.ndarray, now_s: float, blend_s: float, leaning_rad: float
+    ) -> None:
         self.option, self.blended_s = option, now_s + blend_s
+        self._expected_tilt_rad = leaning_rad  # as it stood, or the most of the controls played
         self._brisk, self._now_s, self._read_s = brisk, now_s, now_s
         self._control: np.ndarray | None = None
         self._turn_rad_s = self._turned_rad = 0.0
@@ -62,11 +66,17 @@ class Steering:
             most = CONTROL_RATE_PER_S * seconds
             control = self._control + np.clip(control - self._control, -most, most)
         self._control = control
-        rehearsed = self.option.response.at(control[None])[0, TWIST]
-        self._played.append(np.r_[now_s, self._turned_rad, rehearsed, features(control)])
+        rehearsed = self.option.response.at(control[None])[0]
+        self._expected_tilt_rad = max(self._expected_tilt_rad, rehearsed[TILT])
+        self._played.append(np.r_[now_s, self._turned_rad, rehearsed[TWIST], features(control)])
         while self._played[0][0] < now_s - 3 * PERIOD_S:
             self._played.popleft()
         return self.option.gait.table(control)
+
+    def rocks(self, tilt_rad: float, bounds: Bounds) -> bool:
+        """A robot goes over faster than the pilot can answer, but it rocks a stride before."""
+        expected_rad = ROCKING_OF_EXPECTED * self._expected_tilt_rad
+        return tilt_rad > max(expected_rad, ROCKING_OF_BOUND * bounds.tilt_rad)
 
     def heading_error_rad(self, heading_rad: float, time_s: float) -> float:
         """The commanded turn less the turn made, both as means over the stride that ends then."""

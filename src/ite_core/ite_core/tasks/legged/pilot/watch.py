@@ -60,9 +60,6 @@ class JointWatch:
             while self._seen[0][0] < time_s - FOLLOW_WINDOW_S - 0.2:
                 self._seen.popleft()
 
-    def clear(self) -> None:
-        self._seen.clear()
-
     def not_following(self) -> np.ndarray:
         """The indices of joints that stood still while they were sent elsewhere."""
         if not self._seen or self._seen[-1][0] - self._seen[0][0] < FOLLOW_WINDOW_S:
