@@ -16,7 +16,9 @@ def start_process(
 ) -> subprocess.Popen[str]:
     """Start a child that gets SIGTERM when the calling thread ends, even by SIGKILL.
 
-    It has a session of its own, so that Ctrl-C reaches only the parent, which chooses the order.
+    It has a process group of its own, so that Ctrl-C reaches only the parent, which chooses the
+    order. It stays in the session: Linux shares the processor evenly among sessions, so the low
+    priority of one node's thinking would mean nothing to a node in another.
     """
     prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
 
@@ -34,7 +36,7 @@ def start_process(
         stderr=None if output is None else subprocess.STDOUT,
         text=True,
         errors="replace",
-        start_new_session=True,
+        process_group=0,
         preexec_fn=follow_parent,
     )
 

@@ -44,9 +44,9 @@ class Truth:
 
     def hottest_rms(self, start_s: float, end_s: float) -> float:
         squares = _between(self._joints, start_s, end_s)[:, 1 + self._robot.joint_count :] ** 2
-        counts = np.isfinite(squares).sum(axis=0)
-        means = np.nansum(squares, axis=0)[counts > 0] / counts[counts > 0]
-        return math.sqrt(means.max()) if len(means) else math.nan
+        # The few readings of a servo that is about to go must not stand for the whole time.
+        readings = np.isfinite(squares).sum(axis=0).max()
+        return math.sqrt(np.nansum(squares, axis=0).max() / readings) if readings else math.nan
 
     def forward_speeds(self, start_s: float, end_s: float) -> np.ndarray:
         """Rows of a time, and the speed along the mean heading in the stride before it."""
