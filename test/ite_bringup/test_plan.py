@@ -232,3 +232,8 @@ def test_words_and_flags_come_in_any_order(command, words, name):
         assert (getattr(parsed, name), parsed.json) == (words, True)
     with pytest.raises(IteError, match="--jsn"):
         build_parser().parse_args(["stack", *command.split(), words[0], "--jsn", words[1]])
+
+
+def test_the_kind_of_stack_may_follow_its_arguments():
+    parsed = build_parser().parse_args(["stack", "up", "seed:=1", "--json", "sim", "slope:=2"])
+    assert (parsed.kind, parsed.assignments) == ("sim", ["seed:=1", "slope:=2"])

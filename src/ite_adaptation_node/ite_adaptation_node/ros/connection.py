@@ -12,7 +12,8 @@ from typing import Any, Self, TypeVar
 import rclpy
 from rcl_interfaces.srv import ListParameters
 from rclpy.exceptions import InvalidNamespaceException
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
@@ -41,6 +42,21 @@ def _interrupts_deferred() -> Iterator[None]:
             signal.signal(number, signal.default_int_handler)
     if caught:
         raise KeyboardInterrupt
+
+
+def greet(node: Node, executor: Executor, service: str) -> None:
+    """Let the service's node discover our newest client: until it has, it drops its answers to it.
+
+    A request cannot safely be sent twice, but this one can. Its client is newer still, and
+    clients are discovered in order.
+    """
+    client = node.create_client(ListParameters, f"{service.rpartition('/')[0]}/list_parameters")
+    for _ in range(GREETINGS):
+        answer = client.call_async(ListParameters.Request())
+        executor.spin_until_future_complete(answer, GREETING_S)
+        if answer.done():
+            break
+    node.destroy_client(client)
 
 
 class Connection:
@@ -111,7 +127,8 @@ class Connection:
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)
             self.expect(self._clients[name].service_is_ready, name)
-            self._greet(name.rpartition("/")[0])
+            with _interrupts_deferred():
+                greet(self.node, self._executor, name)
         client = self._clients[name]
         self.expect(client.service_is_ready, name)
         future = client.call_async(kind.Request(**fields))
@@ -119,15 +136,3 @@ class Connection:
         if not (response := future.result()).success:
             raise IteError(response.message)
         return response
-
-    def _greet(self, node_name: str) -> None:
-        """Let the node discover our newest client: until it has, it drops its answers to it.
-
-        A request cannot safely be sent twice, but this one can. Its client is newer still, and
-        clients are discovered in order.
-        """
-        client = self.node.create_client(ListParameters, f"{node_name}/list_parameters")
-        for _ in range(GREETINGS):
-            if self.spin_until(client.call_async(ListParameters.Request()).done, GREETING_S):
-                break
-        self.node.destroy_client(client)

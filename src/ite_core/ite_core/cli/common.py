@@ -27,6 +27,7 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         self._word_list: str | None = None
+        self._first_words: list[str] = []  # the choices of a word that comes before the list
         options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
         super().__init__(allow_abbrev=False, **options)
         # Before Python 3.14, values such as -0.3,0.2 and -1e-3 are taken for flags.
@@ -36,10 +37,14 @@ class Parser(argparse.ArgumentParser):
         action = super().add_argument(*names, **options)
         if not action.option_strings and action.nargs in ("*", "+"):
             self._word_list = action.dest
+        elif not action.option_strings:
+            self._first_words = list(action.choices or ())
         return action
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """argparse ends a list of words at the first flag. Here it goes on afterwards."""
+        if self._word_list and args:
+            args = sorted(args, key=lambda word: word not in self._first_words)
         namespace, rest = super().parse_known_args(args, namespace)
         if self._word_list and not any(word.startswith("-") for word in rest):
             setattr(namespace, self._word_list, [*getattr(namespace, self._word_list), *rest])
