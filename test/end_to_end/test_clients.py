@@ -196,6 +196,15 @@ def test_the_verbs(stack, robot, probe):
     assert verb(stack, "stop")["state"] == "idle"
 
 
+def test_the_verbs_of_the_driver(stack, robot, probe):
+    health = probe.record(ServoHealth, "servo_health")
+    verb(stack, "emergency-stop")
+    probe.wait_for(lambda: health and health[-1].state == ServoHealth.EMERGENCY_STOP, "the stop")
+    assert verb(stack, "release") == {"message": "released"}
+    probe.wait_for(lambda: health[-1].state == ServoHealth.STANDING, "the robot to stand")
+    assert verb(stack, "recover")["message"]
+
+
 def test_a_client_is_told_when_the_node_dies_under_its_goal(stack, robot):
     with pytest.raises(IteError, match="went away"):
         robot.adapt(on_status=lambda status: status.running and stack.kill("adaptation"))

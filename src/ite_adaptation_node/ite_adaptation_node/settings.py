@@ -14,7 +14,7 @@ class Settings:
     policy: str = setting("", "A file from `ite policy learn`, to pick the gait for each slope")
     description: str = setting("", "The robot's description; empty for the shipped one")
     allow_other_robot: bool = setting(False, "Accept a map or policy made for other mechanics")
-    state_dir: str = setting("", "Where run logs and the gait are kept; empty for $ROS_HOME/ite")
+    state_dir: str = setting("", "Where logs and the gait are kept; empty for $ROS_HOME/ite/robot")
     walk_on_start: bool = setting(False, "Walk, or finish an adaptation, without being asked")
 
     stamped_cmd_vel: bool = setting(False, "Take TwistStamped on cmd_vel, instead of Twist")

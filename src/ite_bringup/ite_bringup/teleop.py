@@ -128,7 +128,7 @@ class Remote:
             return
         self.let_go()  # Any other key stops the robot.
         if key == " ":
-            self._ros.call(Trigger, "adaptation/cancel")
+            self._ros.call(Trigger, "adaptation/cancel", is_stop=True)
         elif key in "r01234567" and self._damage.service_is_ready():
             self._change_damage(key)
 

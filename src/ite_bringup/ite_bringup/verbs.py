@@ -57,6 +57,12 @@ def register(subparsers: Subparsers) -> None:
     _add_verb(subparsers, "walk", _request("walk"), "walk straight on, holding the heading")
     _add_verb(subparsers, "confirm", _request("confirm"), "let a paused adaptation go on")
     _add_verb(subparsers, "stop", _request("stop"), "stand still, and cancel any adaptation")
+    for name, summary in (
+        ("emergency-stop", "make the driver hold every joint where it is, until `release`"),
+        ("release", "end an emergency stop, and ease back to the stance"),
+        ("recover", "restart the servos that have shut themselves down"),
+    ):
+        _add_verb(subparsers, name, _ask_driver(name.replace("-", "_")), summary)
 
 
 def _add_verb(
@@ -173,6 +179,21 @@ def _status(args: argparse.Namespace) -> None:
     with _connect(args) as robot:
         status = robot.status()
     emit(args, status_values(status), status_text(status))
+
+
+def _ask_driver(service: str) -> Run:
+    def run(args: argparse.Namespace) -> None:
+        _enter_ros()
+        from std_srvs.srv import Trigger
+
+        from ite_adaptation_node.ros.connection import Connection
+
+        with Connection(args.namespace, args.timeout) as ros:
+            is_stop = service == "emergency_stop"
+            message = ros.call(Trigger, f"hexapod_driver/{service}", is_stop=is_stop).message
+        emit(args, {"message": message}, message)
+
+    return run
 
 
 def _request(method: str) -> Run:

@@ -41,7 +41,7 @@ class AdaptationClient:
 
     def stop(self) -> None:
         """Stand still, and cancel a running adaptation."""
-        self._ros.call(Trigger, "adaptation/cancel")
+        self._ros.call(Trigger, "adaptation/cancel", is_stop=True)
 
     def trigger(self) -> None:
         """Start an adaptation and return at once."""

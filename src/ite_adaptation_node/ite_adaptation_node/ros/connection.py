@@ -122,11 +122,13 @@ class Connection:
                 f"(now {os.environ.get('ROS_DOMAIN_ID', '0')})"
             )
 
-    def call(self, kind: Any, name: str, **fields: Any) -> Any:
+    def call(self, kind: Any, name: str, *, is_stop: bool = False, **fields: Any) -> Any:
         """Call a service that answers with `success` and `message`. A refusal is an IteError."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)
             self.expect(self._clients[name].service_is_ready, name)
+            if is_stop:  # It does no harm twice, and must not wait for the greeting.
+                self._clients[name].call_async(kind.Request(**fields))
             with _interrupts_deferred():
                 greet(self.node, self._executor, name)
         client = self._clients[name]

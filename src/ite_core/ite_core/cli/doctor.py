@@ -28,7 +28,7 @@ def register(subparsers: common.Subparsers) -> None:
         help="exit with status 1 unless all that this use needs is in order (default: core)",
     )
     parser.add_argument("--port", metavar="P", help="the servos' serial port")
-    parser.add_argument("--camera", metavar="NAME", help="xtion or realsense (default: any)")
+    parser.add_argument("--camera", metavar="NAME", help="a name in config/cameras/ (default: any)")
     parser.add_argument("--map", metavar="F", help="default: the shipped repertoire")
     parser.add_argument("--description", metavar="F.yaml", help="robot description")
 
