@@ -179,6 +179,8 @@ def test_teleop_drives_breaks_and_repairs(stack, robot, probe):
 
 
 def test_the_verbs(stack, robot, probe):
+    health = probe.record(ServoHealth, "servo_health")
+    probe.wait_for(lambda: health and health[-1].state == ServoHealth.STANDING, "the driver")
     assert verb(stack, "damage", "C4") == {"damages": ["leg1:removed"]}
     assert set_parameter(probe, "confirm_trials", True).successful
     assert not set_parameter(probe, "radius_m", -1.0).successful
