@@ -274,7 +274,9 @@ class Supervisor:
         else:
             self.context.news.append(f"noticed: {news.cause}")
             repair = senses.faults < set(memory.faults)
-            if not self.adaptation:
+            if self.adaptation:
+                self._now = replace(self._now, reason=news.cause)
+            else:
                 self._alarm = Alarm(news.cause, news.speed_m_s, repair, senses.posture.tipped)
 
     def _remember(self, now_s: float, seconds: float) -> None:

@@ -108,6 +108,16 @@ def test_commands_take_over_from_a_walk_and_from_trials_but_idle_zeros_do_not(dr
         assert_it_stops(robot, 1.0)
 
 
+def test_the_status_names_the_latest_damage_of_an_adaptation(driving):
+    robot = driving(trial_seconds=30)
+    robot.damage("leg1:removed")
+    robot.run_until(lambda: robot.brain.adaptation)
+    robot.damage("leg1:removed", "leg4:removed")
+    robot.run(1.5)
+    robot.run_until(lambda: "bracing" not in robot.brain.reason)
+    assert robot.brain.state is State.ADAPTING and "leg4" in robot.brain.reason
+
+
 def test_it_learns_on_the_way_and_keeps_it_across_a_restart(driving):
     robot = driving(max_trials=2)
     robot.damage("leg1:removed")
