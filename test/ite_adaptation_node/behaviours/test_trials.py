@@ -33,11 +33,12 @@ def straight(make_robot):
 def adapting(request, straight):
     """A lame robot in its first trial, by each method."""
 
-    def start(**settings):
+    def start(*, needs_two_trials=False, **settings):
         if request.param == "paper":
             return straight(steers=True, **settings)
         robot = request.getfixturevalue("make_simulated")(**{"trial_seconds": 3} | settings)
-        robot.damage("leg1:removed")
+        # No servo reports the second damage, so the first gait disappoints.
+        robot.damage("leg1:removed", *["leg4:shortened=0.7"] * needs_two_trials)
         robot.run(1)
         robot.brain.start_adapting()
         robot.run_until(lambda: not robot.context.pilot.thinking)
@@ -230,7 +231,7 @@ def test_a_restarted_odometry_does_not_move_the_circle(straight):
 
 
 def test_with_confirm_trials_each_trial_waits_for_its_own_call(adapting):
-    robot = adapting(confirm_trials=True)
+    robot = adapting(needs_two_trials=True, confirm_trials=True)
     for number in (1, 2):
         robot.run_until(lambda: robot.brain.state is State.PAUSED)
         robot.run(3)
@@ -367,7 +368,7 @@ def test_a_goal_that_comes_before_the_driver_is_heard_is_steered_too(make_simula
 
 
 def test_a_goal_that_continues_an_adaptation_keeps_to_its_max_trials(adapting):
-    robot = adapting()
+    robot = adapting(needs_two_trials=True)
     robot.run_until(lambda: robot.trials)
     robot.brain.stop("the node shut down", resumable=True)
     robot.tick()

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from ite_core import IteError, Repertoire
 from ite_core.robot.damage import parse_damages
 from ite_core.robot.description import load_robot
+from ite_core.robot.links import leg_points
 from ite_core.sim.stepped import open_robot
 from ite_core.tasks.legged.drive import Cockpit, drive
 from ite_core.tasks.legged.pilot import Activity, Alarm, Pilot, PilotSettings, Stint, Twist
@@ -66,6 +67,17 @@ def test_the_legs_are_still_half_a_second_after_a_stop(intact, stop):
         angles_rad = cockpit.simulated.joint_states()[0]
         cockpit.hold(stop, 0.5)
         assert np.abs(cockpit.simulated.joint_states()[0] - angles_rad).max() < math.radians(1)
+
+
+def test_no_command_makes_two_feet_touch(intact):
+    with driving(intact, learns=False) as cockpit:
+        body, nearest_m = cockpit.simulated.mechanics, []
+        for command in ((0.5, 0, 1), (-0.4, 0, 1), (0.5, 0.2, -1), (-0.4, 0, -1)):
+            cockpit.hold(Twist(*command), 2)
+            table = cockpit.pilot.step(cockpit.simulated.time_s, Twist(*command)).table
+            feet = leg_points(body, body.true_targets(table))[:, :, 3]
+            nearest_m.append(np.linalg.norm(feet - np.roll(feet, 1, axis=1), axis=2).min())
+        assert min(nearest_m) > 1.7 * ROBOT.foot.radius_m
 
 
 def test_it_stands_without_odometry(intact):

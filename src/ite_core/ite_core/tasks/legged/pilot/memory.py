@@ -15,7 +15,7 @@ from ite_core.self_model import SelfModel
 from ite_core.tasks.legged.pilot.correction import Correction
 from ite_core.tasks.legged.pilot.learner import Learner
 from ite_core.tasks.legged.pilot.option import Option
-from ite_core.tasks.legged.pilot.response import LEVELS, SPREAD, Response
+from ite_core.tasks.legged.pilot.response import COLUMNS, LEVELS, Response
 from ite_core.tasks.legged.pilot.search import Cells
 
 VERSION = 1
@@ -45,9 +45,7 @@ def restore(memory: Mapping[str, Any], learner: Learner, robot: Robot, cells: Ce
         learner.model = None if model is None else SelfModel.from_dict(robot, model)
         learner.limp[np.array(memory["limp"], int)] = True
         learner.jammed_rad[:] = np.array(memory["jammed_rad"], float).reshape(robot.joint_count)
-        response = Response(
-            _array(memory["response"], (*LEVELS, SPREAD + 1)), float(memory["reach"])
-        )
+        response = Response(_array(memory["response"], (*LEVELS, COLUMNS)), float(memory["reach"]))
         option = Option(SteerableGait.of_oscillator(params, robot), response, params)
         size, cell = (robot.leg_count, gait_shape.COLUMNS), cells.most_like(params, robot.leg_count)
         if memory["shape"] is not None:

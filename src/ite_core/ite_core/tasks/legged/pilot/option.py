@@ -12,7 +12,15 @@ from ite_core.control.twist import FORWARD, SIDEWAYS, TURN, brisk_twist
 from ite_core.robot.description import Robot
 from ite_core.tasks.legged.pilot.correction import Correction, features
 from ite_core.tasks.legged.pilot.polish import Bounds
-from ite_core.tasks.legged.pilot.response import LOAD, SPREAD, TILT, TWIST, Response, control_grid
+from ite_core.tasks.legged.pilot.response import (
+    CROWDING,
+    LOAD,
+    SPREAD,
+    TILT,
+    TWIST,
+    Response,
+    control_grid,
+)
 
 _FINE = control_grid((7, 3, 7)).reshape(-1, 3) * (1 / 12, 1 / 9, 1 / 12)
 # Above 1, leaving the commanded curve costs more than slowing down on it.
@@ -120,6 +128,7 @@ class Option:
         along = np.clip(twists @ wanted / size, 0, size)
         aside = (twists - along[:, None] * wanted / size) * _AXIS_WEIGHTS
         strain = np.maximum(values[:, LOAD] / bounds.load, values[:, TILT] / bounds.tilt_rad)
+        strain = np.maximum(strain, values[:, CROWDING])
         cost = _OFF_COURSE_COST * np.linalg.norm(aside, axis=1) - along
         cost += 10 * np.maximum(strain - 1, 0) + 0.05 * np.linalg.norm(controls, axis=1)
         if near is not None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ite_core.control import gait_shape
+from ite_core.control.clearance import crowding
 from ite_core.control.gait_shape import POSTURE, STEP, STEP_WAVE, STROKES, SWING_WAVE
 from ite_core.control.twist import FORWARD, SIDEWAYS, TURN
 from ite_core.robot.links import leg_points
@@ -24,6 +25,7 @@ OFFSPRING = 32  # of each gait in a generation
 # The body's height and a foot's lift, as shares of the height at which the robot stands.
 LEAST_HEIGHT, LEAST_STEP = 0.85, 0.2
 LOAD_AIM = 0.82  # of the bound: the rest is for steering, and for what the model has wrong
+CROWDING_AIM = 0.8  # Steering adds its strokes to these.
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,7 @@ def scores_of(
     stray = np.abs(twists - along[..., None] * controls).sum(axis=-1)
     merit = np.minimum(along, FAST_ENOUGH) - 0.5 * stray
     strains = strain(outcomes, bounds).reshape(merit.shape)
+    strains += np.maximum(crowding(rehearsal.typical, goals[:, :, ::10]) - CROWDING_AIM, 0)
     return merit @ WEIGHTS - strains @ STRAIN_WEIGHTS - _scraping(shapes, rehearsal.typical)
 
 

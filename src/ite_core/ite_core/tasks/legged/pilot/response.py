@@ -1,4 +1,4 @@
-"""What a steerable gait does under each control: its twist, its load and its tilt."""
+"""What a steerable gait does under each control: its twist, load, tilt and crowding."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,12 +7,14 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from ite_core.control.clearance import crowding
 from ite_core.control.steerable import SteerableGait
 from ite_core.sim.motions import Strides
 from ite_core.tasks.legged.pilot.rehearsal import Rehearsal
 
 LEVELS = (7, 3, 7)  # of the forward, sideways and turn control, from -1 to 1
-TWIST, LOAD, TILT, SPREAD = slice(0, 3), 3, 4, 5
+TWIST, LOAD, TILT, SPREAD, CROWDING = slice(0, 3), 3, 4, 5, 6
+COLUMNS = 7
 ROBOTS = 4
 EPISODE_S = 4.0
 
@@ -26,7 +28,7 @@ def control_grid(levels: tuple[int, ...]) -> np.ndarray:
 class Response:
     """Twists are in brisk paces. SPREAD is how far the robots of the population disagree on one."""
 
-    values: np.ndarray  # (*LEVELS, 6)
+    values: np.ndarray  # (*LEVELS, COLUMNS)
     reach: float  # the largest |forward| + |sideways| + |turn| that may be played
 
     @classmethod
@@ -45,13 +47,14 @@ class Response:
             loads.mean(axis=0).max(axis=1),
             (tilts.mean(axis=0) + tilts.max(axis=0)) / 2,
             np.linalg.norm(twists.std(axis=0), axis=1),
+            crowding(rehearsal.typical, motions.goals_rad[:, ::4]),
         )
         return cls(np.column_stack(columns).reshape(*LEVELS, -1), reach=1.5)
 
     @classmethod
     def proportional(cls, pace: float) -> Self:
         """A rough guess for a plain oscillator gait of this pace, which walking will correct."""
-        values = np.zeros((*LEVELS, 6))
+        values = np.zeros((*LEVELS, COLUMNS))
         values[..., TWIST] = control_grid(LEVELS) * (pace, 0, max(pace, 0.3))
         values[..., SPREAD] = 0.25
         return cls(values, reach=1.0)
@@ -64,7 +67,7 @@ class Response:
         return controls, self.at(controls)
 
     def at(self, controls: np.ndarray) -> np.ndarray:
-        """(n, 3) controls to (n, 6) values, interpolated linearly."""
+        """(n, 3) controls to (n, COLUMNS) values, interpolated linearly."""
         places = ((controls + 1) / 2 * (np.array(LEVELS) - 1)).T
         columns = np.moveaxis(self.values, -1, 0)
         return np.column_stack(
