@@ -186,17 +186,6 @@ def test_a_hot_servo_tightens_the_bound_on_the_load(intact):
     assert pilot.capability.forward_m_s < cool.forward_m_s
 
 
-def test_a_measured_load_above_the_rehearsed_one_shortens_the_stroke(intact):
-    speeds_m_s = []
-    for factor in (1.0, 1.6):
-        with driving(intact, learns=False, max_load=0.27) as cockpit:
-            see = cockpit.pilot.see_joints
-            cockpit.pilot.see_joints = lambda t, q, loads, see=see, k=factor: see(t, q, k * loads)
-            cockpit.hold(Twist(0.5), 5)
-            speeds_m_s.append(cockpit.hold(Twist(0.5), 3)[0])
-    assert speeds_m_s[1] < 0.85 * speeds_m_s[0]
-
-
 def test_a_robot_without_enough_legs_lies_down_and_says_so(intact):
     settings = PilotSettings(simulated_time=True, effort=0.1)
     damages = parse_damages([f"leg{leg}:removed" for leg in range(6)])

@@ -18,7 +18,6 @@ from ite_core.sim.engines import engine_named
 from ite_core.sim.motions import Strides
 from ite_core.tasks.legged.pilot.correction import Correction, features
 from ite_core.tasks.legged.pilot.courses import Course
-from ite_core.tasks.legged.pilot.load_meter import LoadMeter
 from ite_core.tasks.legged.pilot.search import Cells, ModelError
 from ite_core.tasks.legged.pilot.stance import holdable_pose
 from ite_core.tasks.legged.pilot.stride_meter import StrideMeter
@@ -83,16 +82,6 @@ def test_only_a_joint_that_stands_still_against_its_goal_is_named():
         late = 0.3 * math.sin(math.tau * (time_s - 0.1))
         watch.add(time_s, np.array([late, 0.1, 0.02, math.nan]))
     assert watch.not_following().tolist() == [1]
-
-
-def test_a_servo_that_is_seldom_read_counts_fully_and_one_never_read_not_at_all():
-    meter, blind = LoadMeter(3), LoadMeter(3)
-    for tick in range(200):
-        meter.add_measured(np.array([0.1, 0.3 if tick % 3 == 0 else math.nan, math.nan]))
-        blind.add_measured(np.full(3, math.nan))
-        for each in (meter, blind):
-            each.add_rehearsed(0.25, 0.03)
-    assert (meter.excess, blind.excess) == (pytest.approx(0.3 / 0.25), None)
 
 
 def test_any_two_lost_legs_leave_a_pose_that_stays_level():

@@ -33,7 +33,6 @@ def snapshot(learner: Learner) -> dict[str, Any]:
         "response": option.response.values.round(4).tolist(),
         "reach": option.response.reach,
         "correction": option.correction.weights.round(4).tolist(),
-        "load_excess": round(option.load_excess, 3),
         "searching": learner.searching,
         "earlier_shapes": [shape.round(5).tolist() for _, shape in learner.earlier],
     }
@@ -55,7 +54,6 @@ def restore(memory: Mapping[str, Any], learner: Learner, robot: Robot, cells: Ce
         option.correction = Correction(
             _array(memory["correction"], option.correction.weights.shape)
         )
-        option.load_excess = max(float(_array(memory["load_excess"], ())), 1.0)
         learner.earlier = [(cell, _array(shape, size)) for shape in memory["earlier_shapes"]]
         learner.adopt(option)
         learner.searching = bool(memory["searching"])

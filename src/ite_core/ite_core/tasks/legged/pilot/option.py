@@ -61,7 +61,6 @@ class Option:
     shape: np.ndarray | None = None  # None for a plain oscillator gait
     cell: int | None = None  # its row among the repertoires, end to end
     correction: Correction = field(default_factory=Correction)
-    load_excess: float = 1.0  # the measured load over the rehearsed one
     tried_s: float = 0.0  # how long it has been measured
     judged: bool = False  # Its trial is over.
     tipped: bool = False
@@ -75,7 +74,7 @@ class Option:
 
     def rehearsed(self) -> Self:
         """This gait without what driving has shown."""
-        return replace(self, correction=Correction(), load_excess=1.0, tipped=False)
+        return replace(self, correction=Correction(), tipped=False)
 
     def choose(self, wanted: np.ndarray, bounds: Bounds, near: np.ndarray | None = None) -> Choice:
         """The control whose twist goes farthest towards `wanted` without leaving its curve."""
@@ -128,8 +127,7 @@ class Option:
         size = max(float(np.linalg.norm(wanted)), 1e-9)
         along = np.clip(twists @ wanted / size, 0, size)
         aside = (twists - along[:, None] * wanted / size) * _AXIS_WEIGHTS
-        loads = values[:, LOAD] * self.load_excess
-        strain = np.maximum(loads / bounds.load, values[:, TILT] / bounds.tilt_rad)
+        strain = np.maximum(values[:, LOAD] / bounds.load, values[:, TILT] / bounds.tilt_rad)
         strain = np.maximum(strain, values[:, CROWDING])
         cost = _OFF_COURSE_COST * np.linalg.norm(aside, axis=1) - along
         cost += 10 * np.maximum(strain - 1, 0) + 0.05 * np.linalg.norm(controls, axis=1)

@@ -95,8 +95,6 @@ class Pilot:
         self._angles_rad = np.where(np.isnan(angles), self._angles_rad, angles)
         self._joints.add(time_s, np.where(self._limp.reported, np.nan, angles))
         self.recorder.add_joints(time_s, angles, loads, self._limp.reported)
-        if self._steering and loads is not None:
-            self._steering.loads.add_measured(np.asarray(loads, float))
 
     def see_servos(
         self,

@@ -8,10 +8,9 @@ import numpy as np
 from ite_core.control.oscillator import PERIOD_S
 from ite_core.control.twist import TURN
 from ite_core.tasks.legged.pilot.correction import features
-from ite_core.tasks.legged.pilot.load_meter import LoadMeter
 from ite_core.tasks.legged.pilot.option import Option
 from ite_core.tasks.legged.pilot.polish import Bounds
-from ite_core.tasks.legged.pilot.response import LOAD, TILT, TWIST
+from ite_core.tasks.legged.pilot.response import TILT, TWIST
 from ite_core.tasks.legged.pilot.stride_meter import Stride, wrapped
 
 CONTROL_RATE_PER_S = 2.5
@@ -40,7 +39,6 @@ class Steering:
         self, option: Option, brisk: np.ndarray, now_s: float, blend_s: float, leaning_rad: float
     ) -> None:
         self.option, self.blended_s = option, now_s + blend_s
-        self.loads = LoadMeter(option.gait.stepping_rad.shape[1])
         self._expected_tilt_rad = leaning_rad  # as it stood, or the most of the controls played
         self._brisk, self._now_s, self._read_s = brisk, now_s, now_s
         self._control: np.ndarray | None = None
@@ -70,8 +68,6 @@ class Steering:
         self._control = control
         rehearsed = self.option.response.at(control[None])[0]
         self._expected_tilt_rad = max(self._expected_tilt_rad, rehearsed[TILT])
-        self.loads.add_rehearsed(rehearsed[LOAD], seconds)
-        self.option.load_excess = self.loads.excess or self.option.load_excess
         self._played.append(np.r_[now_s, self._turned_rad, rehearsed[TWIST], features(control)])
         while self._played[0][0] < now_s - 3 * PERIOD_S:
             self._played.popleft()
