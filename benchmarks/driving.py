@@ -145,7 +145,7 @@ def main():
     )
     parser.add_argument("--engine", choices=("pybullet", "mujoco"), default="pybullet")
     parser.add_argument("--runs", type=int, default=len(KNOWN))
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--minutes", type=float, default=20, help="of random commands")
     parser.add_argument("--no-learning", action="store_true", help="only steer the intact gait")
     parser.add_argument("--workers", type=int, default=1)

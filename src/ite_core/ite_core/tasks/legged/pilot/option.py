@@ -79,7 +79,7 @@ class Option:
     def choose(self, wanted: np.ndarray, bounds: Bounds, near: np.ndarray | None = None) -> Choice:
         """The control whose twist goes farthest towards `wanted` without leaving its curve."""
         choice = self._best(*self.response.coarse, wanted, bounds, near)
-        for zoom in (1, 5) if np.linalg.norm(wanted) < _CRAWL else (1,):
+        for zoom in (1, 3, 9) if np.linalg.norm(wanted) < _CRAWL else (1,):
             controls = np.clip(choice.control + _FINE / zoom, -1, 1)
             controls = controls[np.abs(controls).sum(axis=1) <= self.response.reach + 1e-9]
             choice = self._best(controls, self.response.at(controls), wanted, bounds, near)
