@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -140,6 +141,25 @@ def test_an_existing_file_is_not_replaced_by_the_port(tmp_path):
     with pytest.raises(IteError, match="already exists"), VirtualBus(ROBOT, tmp_path / "notes"):
         pass
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_a_live_port_is_kept_but_a_dead_ones_link_is_replaced_whoever_has_its_number(tmp_path):
+    port = tmp_path / "bus"
+    with VirtualBus(ROBOT, port), pytest.raises(IteError, match="exists"), VirtualBus(ROBOT, port):
+        pass
+    # Links to the next few terminals, from before they were opened.
+    links = {f"/dev/pts/{number}": tmp_path / str(number) for number in range(256)}
+    for name, link in links.items():
+        link.symlink_to(name)
+    time.sleep(0.05)  # File times are coarse.
+    stranger = os.openpty()
+    try:
+        link = links[os.ttyname(stranger[1])]
+        with VirtualBus(ROBOT, link):
+            assert str(link.readlink()) != os.ttyname(stranger[1])
+    finally:
+        for descriptor in stranger:
+            os.close(descriptor)
 
 
 def test_typed_faults_reach_the_named_servos(tmp_path):

@@ -28,6 +28,12 @@ def _handed_over_s(received_s: float, latency_s: float) -> float:
     return math.ceil(received_s / latency_s) * latency_s if latency_s else received_s
 
 
+def _is_left_over(link: Path) -> bool:
+    """Whether its terminal is newer than it: the number of a closed one is soon given out again."""
+    is_terminal = link.is_symlink() and link.readlink().parent == Path("/dev/pts")
+    return is_terminal and link.lstat().st_ctime_ns < link.stat().st_ctime_ns
+
+
 class Adapter:
     """With `latency_s`, the USB latency timer, replies take their time on the wire; with None they
     come at once, for a simulator whose clock is not the wall's."""
@@ -45,7 +51,7 @@ class Adapter:
     def plug(self) -> None:
         if self._thread:
             return
-        if self.link.exists():
+        if self.link.exists() and not _is_left_over(self.link):
             raise IteError(f"{self.link} already exists; name another path for the virtual port")
         # Holding the far end open keeps the terminal alive while no driver has it.
         self._wire, self._far_end = os.openpty()
@@ -53,7 +59,7 @@ class Adapter:
         tty.setraw(self._far_end)
         os.set_blocking(self._wire, False)
         try:
-            self.link.unlink(missing_ok=True)  # left dangling by a process that was killed
+            self.link.unlink(missing_ok=True)  # left by a process that was killed
             self.link.symlink_to(os.ttyname(self._far_end))
         except OSError as error:
             self._close()
