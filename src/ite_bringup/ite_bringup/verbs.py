@@ -25,7 +25,7 @@ def register(subparsers: Subparsers) -> None:
         "demo",
         _demo,
         summary="drive a simulated robot round a course, break it on the way, and watch it recover",
-        example="ite stack demo --no-trigger --damage C5 method:=paper",
+        example="ite stack demo --no-trigger --damage C5 people:=2",
     )
     demo.add_argument(
         "--damage", action="append", metavar="D", help="may be repeated (default: C4)"

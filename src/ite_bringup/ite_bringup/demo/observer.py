@@ -85,7 +85,7 @@ class Observer:
     def release(self, until_s: float = math.inf) -> float:
         if not self._holds_clock:
             return until_s
-        return self.ros.call(RunUntil, "sim_bridge/run_until", time_s=until_s).time_s
+        return self.ros.call(RunUntil, "sim_bridge/run_until", time_s=float(until_s)).time_s
 
     def run_until(self, time_s: float) -> float:
         """Let the simulation run to the tick at `time_s`, hold it there, and return that time."""
