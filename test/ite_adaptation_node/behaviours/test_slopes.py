@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ite_adaptation_node.codes import Code, State
+from ite_core import Repertoire
 from ite_core.errors import IteError
 from ite_core.tasks.slopes.policy import Policy
 from scripted_robot import toy_repertoire
@@ -34,6 +35,17 @@ def test_it_follows_the_slope_with_no_trials(make_robot, policy_file):
         robot.run(12)
         assert slope_played(robot) == degrees
     assert robot.brain.progress.number == 0
+
+
+def test_a_fast_gait_of_the_policy_is_not_taken_for_damage(make_simulated, tmp_path):
+    shipped = Repertoire.load()
+    best = shipped.performance.argmax()
+    gaits, speeds = np.tile(shipped.params[best], (7, 1)), np.full(7, shipped.performance[best])
+    Policy(SLOPES_DEG, gaits, speeds, np.full(7, 0.01)).save(tmp_path / "fast.npz")
+    robot = make_simulated(policy=str(tmp_path / "fast.npz"))
+    robot.brain.start_walking()
+    robot.run(15)
+    assert robot.twist(3)[0] > 0.3 and robot.brain.progress.number == 0
 
 
 def test_an_accelerometer_gives_a_vertical_to_odometry_that_has_none(make_robot, policy_file):

@@ -49,7 +49,8 @@ class SlopeFollower:
         low_deg, high_deg = policy.range_deg
         nearest_deg = min(max(slope_deg, low_deg), high_deg)
         within_error = abs(nearest_deg - slope_deg) <= HYSTERESIS_DEG
-        self.gait = policy.gait_for(nearest_deg if within_error else round(slope_deg, 1))
+        row = policy.row_for(nearest_deg if within_error else round(slope_deg, 1))
+        self.gait = policy.params[row].copy()
         self.reason = f"on the policy's gait for a slope of {round(slope_deg)} degrees"
         self.changes += 1
-        self._context.pilot.adopt(self.gait, None)
+        self._context.pilot.adopt(self.gait, float(policy.predicted[row]))
