@@ -44,6 +44,8 @@ def test_a_fast_gait_of_the_policy_is_not_taken_for_damage(make_simulated, tmp_p
     Policy(SLOPES_DEG, gaits, speeds, np.full(7, 0.01)).save(tmp_path / "fast.npz")
     robot = make_simulated(policy=str(tmp_path / "fast.npz"))
     robot.brain.start_walking()
+    robot.run_until(lambda: "policy's gait" in robot.brain.reason)
+    assert robot.context.pilot.capability.forward_m_s == pytest.approx(speeds[0], rel=0.05)
     robot.run(15)
     assert robot.twist(3)[0] > 0.3 and robot.brain.progress.number == 0
 
