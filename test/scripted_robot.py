@@ -97,7 +97,8 @@ class ScriptedRobot:
         if self.store:
             self.close()
         self.settings = replace(self.settings, **settings)
-        self.files = RobotFiles.load(self.settings) if self.settings.map else _shipped_files()
+        has_own_files = self.settings.map or self.settings.policy
+        self.files = RobotFiles.load(self.settings) if has_own_files else _shipped_files()
         self.store = Store(self.folder, self.files.robot)
         thinking = PilotSettings(simulated_time=True, effort=EFFORT)
         self.context = Context(self.settings, self.files, self.store, thinking)
