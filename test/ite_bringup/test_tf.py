@@ -93,7 +93,10 @@ def test_one_tree_leads_from_odom_to_the_feet_and_the_camera(tmp_path, odometry,
         "odom"
     }
     stance = leg_points(Mechanics.of(robot), robot.stance_rad)[:, -1]
-    np.testing.assert_allclose(tree.feet("odom"), stance, atol=0.03)
+    # The body may have crouched by now. The lost leg goes with it, and the others stay planted.
+    planted = np.arange(6) != 1
+    np.testing.assert_allclose(tree.feet("odom")[planted], stance[planted], atol=0.03)
+    np.testing.assert_allclose(tree.feet("base_link")[1], stance[1], atol=1e-4)
     camera = robot.for_simulation().camera.optical_pose
     np.testing.assert_allclose(tree.pose(OPTICAL_FRAME, "base_link"), camera, atol=1e-7)
     assert tree.pose("thorax", "base_link")[2, 3] == -0.02
