@@ -113,7 +113,7 @@ def test_the_stack_walks_like_the_plain_simulator_and_obeys_the_services(tmp_pat
 
 
 def test_alone_it_gives_a_camera_and_gravity_on_the_wall_clock(tmp_path):
-    """The limp robot sinks and tilts, so each reading is judged by the true pose of its instant."""
+    """The limp robot sinks while the probe connects, so it is judged once it lies on its belly."""
     with Probe() as probe:
         info = probe.record(CameraInfo, "color/camera_info", 1)
         depth = probe.record(Image, "depth/image_raw", 1)
@@ -123,17 +123,22 @@ def test_alone_it_gives_a_camera_and_gravity_on_the_wall_clock(tmp_path):
         port = str(tmp_path / "bus")
         probe.start("ite_sim_bridge.node", port=port, slope_deg=5, publish_odom=True)
         probe.wait_for(
-            lambda: info and odom and with_poses(depth, truth) and len(with_poses(imu, truth)) > 60,
-            timeout_s=180,
+            lambda: truth and truth[-1].pose.pose.position.z < 0.03, "the belly", timeout_s=180
         )
+        truth.clear()
+        probe.wait_for(lambda: info and len(truth) > 60)
+        probe.wait_for(lambda: with_poses(depth, truth) and with_poses(odom, truth))
+        probe.wait_for(lambda: len(with_poses(imu, truth)) > 60)
     frame, position, turn = with_poses(depth, truth)[0]
     assert to_seconds(frame.header.stamp) == pytest.approx(time.time(), abs=600)
     assert info[0].k[2] == pytest.approx(frame.width / 2, abs=1)
     mount = load_robot().camera
     height_m = (position + turn.apply(mount.xyz_m))[2]
-    axis = (turn * Rotation.from_euler("xyz", mount.rpy_rad)).apply((1, 0, 0))
-    rows_mm = np.frombuffer(frame.data, "<u2").reshape(frame.height, frame.width)[118:122]
-    assert np.median(rows_mm[rows_mm > 0]) / 1000 == pytest.approx(height_m / -axis[2], rel=0.05)
+    row = 90  # from so low, the middle rows are nearer than the camera can measure
+    rise = (info[0].k[5] - row) / info[0].k[4]
+    ray = (turn * Rotation.from_euler("xyz", mount.rpy_rad)).apply((1, 0, rise))
+    row_mm = np.frombuffer(frame.data, "<u2").reshape(frame.height, frame.width)[row]
+    assert np.median(row_mm[row_mm > 0]) / 1000 == pytest.approx(height_m / -ray[2], rel=0.02)
     readings = [(each.linear_acceleration, turn) for each, _, turn in with_poses(imu, truth)]
     up_m_s2 = np.mean([turn.apply((up.x, up.y, up.z)) for up, turn in readings], axis=0)
     slope_rad = np.radians(5)
