@@ -289,7 +289,10 @@ def test_a_cameras_imu_levels_the_frame_and_a_killed_node_goes_on_from_its_pose(
             status, before = driver.exchange(shot, shot.time_s, depth_delay_s=0.0)
         process.kill()
         process.wait()
+        killed_s = time.time()
         probe.start("ite_odometry.node", reliability="best_effort")
+        # Its first answer comes once, and is lost unless it has found the probe by then.
+        probe.wait_for(lambda: to_seconds(driver.statuses[-1].header.stamp) > killed_s, "a status")
         answers = [
             driver.exchange(shot, shot.time_s + 5, depth_delay_s=0.0) for shot in shots[7:12]
         ]
