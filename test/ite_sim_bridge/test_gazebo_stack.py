@@ -118,10 +118,11 @@ def test_damage_replaces_the_model_and_its_camera_in_place_and_reset_takes_it_ho
 
 
 @needs_gazebo
-def test_in_the_demo_the_robot_notices_a_lost_leg_and_walks_again(tmp_path):
+def test_in_the_demo_the_robot_notices_a_lost_leg_and_drives_the_eight(tmp_path):
     demo = [Path(sys.executable).with_name("ite"), "stack", "demo", "--no-trigger", "--json"]
     done = subprocess.run([*demo, "simulator:=gazebo"], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     result = json.loads(done.stdout)
-    assert 0.22 <= result["intact_speed"] <= 0.27
+    assert (result["reached"], result["fell"]) == (8, False)
+    assert result["intact_speed"] == pytest.approx(0.3, rel=0.1)  # as commanded
     assert result["adapted_speed"] >= 1.5 * max(result["damaged_speed"], 0.1)
