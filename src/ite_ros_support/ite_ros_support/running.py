@@ -1,5 +1,6 @@
 """The `main` of a node: signals, an orderly end, and one line for a user's mistake."""
 
+import gc
 import signal
 import sys
 import threading
@@ -71,7 +72,13 @@ def _start_ros(argv: list[str] | None) -> None:
 def _spin(node: Node, executor: Executor, stopping: threading.Event) -> None:
     # Python runs signal handlers only when the executor wakes, and simulated time may stand still.
     node.create_timer(SIGNAL_CHECK_S, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))
-    if hasattr(node, "spin"):
-        node.spin(executor, stopping)
-    while not stopping.is_set():
-        executor.spin_once()
+    # A full collection of garbage halts every thread, for over 0.1 s if it must look through all
+    # that Numba and SciPy have loaded. That is half of the time that the driver waits for a gait.
+    gc.freeze()
+    try:
+        if hasattr(node, "spin"):
+            node.spin(executor, stopping)
+        while not stopping.is_set():
+            executor.spin_once()
+    finally:
+        gc.unfreeze()
