@@ -48,6 +48,8 @@ class SimBridge(Node):
         self._owns_time = self.get_parameter("use_sim_time").value
         if not self._owns_time and (settings.lockstep_nodes or settings.paused):
             raise IteError("sim_bridge: lockstep_nodes and paused need use_sim_time:=true")
+        if not self._owns_time:
+            sys.setswitchinterval(0.0005)  # The virtual servos must answer beside the physics.
         if settings.gui and not os.environ.get("DISPLAY"):
             raise IteError("gui:=true needs a screen, but DISPLAY is not set; leave it out")
         for subscription in list(self.subscriptions):  # its own /clock

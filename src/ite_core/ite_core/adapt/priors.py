@@ -34,9 +34,14 @@ class Priors:
 
 
 def best_rows(values: np.ndarray, size: int) -> np.ndarray:
-    """At most `size` rows, in equal numbers from the top of each prior."""
+    """At most `size` rows, in equal numbers from the top of each prior. A tie goes to the first."""
     each = min(max(size // len(values), 1), values.shape[1])
-    return np.unique(np.argsort(-values, axis=1, kind="stable")[:, :each])
+    # No full sort: the node does this between two heartbeats.
+    least = np.partition(values, -each, axis=1)[:, [-each]]
+    chosen = values > least
+    for taken, tied in zip(chosen, values == least, strict=True):
+        taken[np.flatnonzero(tied)[: each - taken.sum()]] = True
+    return np.flatnonzero(chosen.any(axis=0))
 
 
 def one_prior(values: np.ndarray, shortlist_size: int) -> Priors:

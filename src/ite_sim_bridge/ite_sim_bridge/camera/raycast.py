@@ -19,7 +19,7 @@ _HAZE_FROM_M = 5.0
 _NEAR_M = 0.02
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def cast_rays(
     pose: np.ndarray,
     lens: np.ndarray,
@@ -90,7 +90,7 @@ def _ray(pose: np.ndarray, lens: np.ndarray, u: int, v: int) -> tuple[float, flo
     )
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _draw_piece(
     pose: np.ndarray,
     lens: np.ndarray,
@@ -128,7 +128,7 @@ def _slab(origin: float, direction: float, half: float) -> tuple[float, float]:
     return middle - spread, middle + spread
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _screen_bounds(
     local: np.ndarray, lens: np.ndarray, half: tuple[float, float, float], width: int, height: int
 ) -> tuple[int, int, int, int]:

@@ -65,7 +65,7 @@ class Sensor:
         return field[top : top + self._shape[0], left : left + self._shape[1]].copy()
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True)
 def _expose(
     ideal: np.ndarray, offsets: np.ndarray, gain: float, shading: np.ndarray, grain: np.ndarray
 ) -> np.ndarray:
@@ -87,7 +87,7 @@ def _expose(
     return image
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _triangulate(
     ideal_m: np.ndarray,
     incidence: np.ndarray,
