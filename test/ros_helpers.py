@@ -20,7 +20,7 @@ pytest.importorskip("ite_msgs.msg", reason="needs the built ite_msgs: run `make 
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 
-from ite_adaptation_node.ros.connection import greet  # noqa: E402
+from ite_adaptation_node.ros.connection import greeting  # noqa: E402
 from ite_bringup.domain import PrivateDomain  # noqa: E402
 from ite_bringup.process import end_process, start_process  # noqa: E402
 
@@ -87,7 +87,8 @@ class Probe:
         client = self.node.create_client(kind, service)
         try:
             self.wait_for(client.service_is_ready, service)
-            greet(self.node, self.executor, service)
+            with greeting(self.node, service) as is_known:
+                self.wait_for(is_known, f"a greeting from the node of {service}")
             future = client.call_async(kind.Request(**fields))
             self.wait_for(future.done, f"the answer of {service}")
             return future.result()

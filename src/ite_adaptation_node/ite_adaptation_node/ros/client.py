@@ -78,6 +78,7 @@ class AdaptationClient:
             raise IteError(f"max_trials cannot be {max_trials}; use 0 for the node's own limit")
         ros, name = self._ros, "adaptation/adapt"
         ros.expect(self._action.server_is_ready, name)
+        ros.greet(name)  # A goal whose acceptance is lost would run, and could not be cancelled.
         # Callbacks wait here until the executor has returned, so that they may call this client.
         due: list[tuple[Callable, object]] = []
         watch = ros.node.create_subscription(

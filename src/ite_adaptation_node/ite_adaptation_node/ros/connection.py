@@ -1,6 +1,5 @@
 """Blocking calls into a running stack, from a script or the command line."""
 
-import os
 import secrets
 import signal
 import threading
@@ -12,15 +11,17 @@ from typing import Any, Self, TypeVar
 import rclpy
 from rcl_interfaces.srv import ListParameters
 from rclpy.exceptions import InvalidNamespaceException
-from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from ite_core.errors import IteError
 
 T = TypeVar("T")
-GREETINGS, GREETING_S = 5, 1.0
+GREETING_S = 0.5  # from one to the next
+NOBODY_TO_GREET_S = 5.0  # A node need not serve its parameters.
 
 
 @contextmanager
@@ -44,19 +45,31 @@ def _interrupts_deferred() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-def greet(node: Node, executor: Executor, service: str) -> None:
-    """Let the service's node discover our newest client: until it has, it drops its answers to it.
+@contextmanager
+def greeting(node: Node, service: str) -> Iterator[Callable[[], bool]]:
+    """A condition to spin on: whether the service's node has discovered our newest client.
 
-    A request cannot safely be sent twice, but this one can. Its client is newer still, and
-    clients are discovered in order.
+    Until it has, it obeys that client but drops the answers. A request cannot safely be sent twice,
+    but a greeting can. Its client is newer still, and clients are discovered in order.
     """
     client = node.create_client(ListParameters, f"{service.rpartition('/')[0]}/list_parameters")
-    for _ in range(GREETINGS):
-        answer = client.call_async(ListParameters.Request())
-        executor.spin_until_future_complete(answer, GREETING_S)
-        if answer.done():
-            break
-    node.destroy_client(client)
+    answers: list[Future] = []
+    started_s = due_s = time.monotonic()
+
+    def is_known() -> bool:
+        nonlocal due_s
+        now_s = time.monotonic()
+        if now_s >= due_s and client.service_is_ready():
+            answers.append(client.call_async(ListParameters.Request()))
+            due_s = now_s + GREETING_S
+        if not answers:
+            return now_s > started_s + NOBODY_TO_GREET_S
+        return any(answer.done() for answer in answers)
+
+    try:
+        yield is_known
+    finally:
+        node.destroy_client(client)
 
 
 class Connection:
@@ -71,6 +84,7 @@ class Connection:
     ) -> None:
         self.timeout_s = timeout_s
         self._clients: dict[str, Any] = {}
+        self._greeted: set[str] = set()
         self._context = rclpy.Context()
         # Ctrl-C must leave ROS up, for the cancel that stops the robot.
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
@@ -119,20 +133,25 @@ class Connection:
             raise IteError(
                 f"no answer from {self.node.resolve_topic_name(name)} in {self.timeout_s:g} s; "
                 "start the stack (`ite stack up sim`), and check the namespace and ROS_DOMAIN_ID "
-                f"(now {os.environ.get('ROS_DOMAIN_ID', '0')})"
+                f"(now {self._context.get_domain_id()})"
             )
+
+    def greet(self, name: str) -> None:
+        """Wait until the node of the service or action `name` can answer our clients."""
+        with greeting(self.node, name) as is_known:
+            self.expect(is_known, name)
 
     def call(self, kind: Any, name: str, *, is_stop: bool = False, **fields: Any) -> Any:
         """Call a service that answers with `success` and `message`. A refusal is an IteError."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)
-            self.expect(self._clients[name].service_is_ready, name)
-            if is_stop:  # It does no harm twice, and must not wait for the greeting.
-                self._clients[name].call_async(kind.Request(**fields))
-            with _interrupts_deferred():
-                greet(self.node, self._executor, name)
         client = self._clients[name]
         self.expect(client.service_is_ready, name)
+        if name not in self._greeted:
+            if is_stop:  # It does no harm twice, and must not wait for the greeting.
+                client.call_async(kind.Request(**fields))
+            self.greet(name)
+            self._greeted.add(name)
         future = client.call_async(kind.Request(**fields))
         self.expect(future.done, name)
         if not (response := future.result()).success:
