@@ -28,7 +28,7 @@ from ite_hexapod_driver.stop_marker import StopMarker
 from ite_ros_support.conversions import NS_PER_S
 from ite_ros_support.parameters import declare_settings
 from ite_ros_support.qos import LATCHED
-from ite_ros_support.running import run_node
+from ite_ros_support.running import THREAD_SWITCH_S, run_node
 from ite_ros_support.ticker import Ticker
 
 HEALTH_PERIOD_S = 0.17
@@ -101,7 +101,7 @@ class DriverNode(LifecycleNode):
             driver.emergency_stop("the robot was in an emergency stop when the driver last ran")
         self.driver = driver
         if not self._simulated:
-            sys.setswitchinterval(0.0005)  # how long a callback can keep the cycle waiting
+            sys.setswitchinterval(THREAD_SWITCH_S)  # how long a callback can delay the cycle
             self._loop = PacedLoop(
                 CONTROL_PERIOD_S, lambda late_s: self._cycle(driver, self._now_s(), late_s)
             )

@@ -22,6 +22,8 @@ from ite_ros_support.parameters import refuse_unknown_parameters
 REFUSED = 2
 SIGNAL_CHECK_S = 0.1
 DELIVERY_S = 0.3
+# For `sys.setswitchinterval`, in a node that has a thread with a deadline. Python's own is 5 ms.
+THREAD_SWITCH_S = 0.0005
 
 
 def run_node(make_node: Callable[[], Node], argv: list[str] | None = None) -> int:

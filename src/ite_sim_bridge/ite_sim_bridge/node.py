@@ -21,7 +21,7 @@ from ite_core.sim.terrain import Terrain
 from ite_ros_support.conversions import NS_PER_S, stamp_from_ns
 from ite_ros_support.parameters import declare_settings
 from ite_ros_support.qos import LATCHED
-from ite_ros_support.running import run_node
+from ite_ros_support.running import THREAD_SWITCH_S, run_node
 from ite_ros_support.tick_scheduler import Member, TickScheduler
 from ite_sim_bridge.hardware import VirtualHardware, starting_damages
 from ite_sim_bridge.interface import BridgeInterface
@@ -49,7 +49,7 @@ class SimBridge(Node):
         if not self._owns_time and (settings.lockstep_nodes or settings.paused):
             raise IteError("sim_bridge: lockstep_nodes and paused need use_sim_time:=true")
         if not self._owns_time:
-            sys.setswitchinterval(0.0005)  # The virtual servos must answer beside the physics.
+            sys.setswitchinterval(THREAD_SWITCH_S)  # The virtual servos answer beside the physics.
         if settings.gui and not os.environ.get("DISPLAY"):
             raise IteError("gui:=true needs a screen, but DISPLAY is not set; leave it out")
         for subscription in list(self.subscriptions):  # its own /clock

@@ -32,7 +32,7 @@ from ite_core.sim.scenario import Scenario
 from ite_core.tasks.legged.pilot import PilotSettings
 from ite_ros_support.conversions import NS_PER_S, to_stamp
 from ite_ros_support.parameters import declare_settings
-from ite_ros_support.running import run_node
+from ite_ros_support.running import THREAD_SWITCH_S, run_node
 from ite_ros_support.ticker import Ticker
 
 TICK_S = 0.06
@@ -157,5 +157,5 @@ class AdaptationNode(Node):
 
 
 def main() -> None:
-    sys.setswitchinterval(0.0005)  # The longest that thinking keeps Python's lock from a tick.
+    sys.setswitchinterval(THREAD_SWITCH_S)  # the longest that thinking keeps a tick waiting
     sys.exit(run_node(AdaptationNode))
